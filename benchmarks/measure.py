@@ -1,0 +1,89 @@
+"""Measures one contender in this process: `python -m benchmarks.measure NAME CONTENDER FOLDER`."""
+
+import importlib
+import json
+import os
+import pkgutil
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import psutil
+import pyarrow as pa
+
+from benchmarks import cases, inputs
+from benchmarks.benchmark import Benchmark
+
+_SAMPLE_EVERY_S = 0.02
+_REPEAT_BELOW_S = 3.0
+
+
+@dataclass(frozen=True)
+class Measurement:
+    wall_s: float
+    cpu_s: float  # of this process and its workers
+    peak_bytes: int  # likewise, inputs included
+    table_bytes: int  # the largest input or output table
+
+
+def find_benchmarks() -> dict[str, Benchmark]:
+    modules = [
+        importlib.import_module(f"{cases.__name__}.{found.name}") for found in pkgutil.iter_modules(cases.__path__)
+    ]
+    return {benchmark.name: benchmark for module in modules for benchmark in getattr(module, "BENCHMARKS", ())}
+
+
+def _cpu_s() -> float:
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
+
+
+def _watch_memory(peak: list[int], stop: threading.Event) -> None:
+    process = psutil.Process()
+    while True:
+        with suppress(psutil.Error):  # a worker may end while it is being looked at
+            peak[0] = max(peak[0], sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
+        if stop.wait(_SAMPLE_EVERY_S):
+            return
+
+
+def _timed(call: Callable[[], object]) -> tuple[float, float, float, int]:
+    wall, cpu = time.perf_counter(), _cpu_s()
+    returned = call()
+    wall, cpu = time.perf_counter() - wall, _cpu_s() - cpu
+    tables = returned if isinstance(returned, list | tuple) else ()
+    table_bytes = max((table.nbytes for table in tables if isinstance(table, pa.Table)), default=0)
+    return wall, cpu, returned if type(returned) is float else 1.0, table_bytes
+
+
+def measure(call: Callable[[], object]) -> Measurement:
+    """Memory is watched in the first call. A short call is timed again, so that imports do not count."""
+    peak, stop = [0], threading.Event()
+    watcher = threading.Thread(target=_watch_memory, args=(peak, stop), daemon=True)
+    watcher.start()
+    timings = [_timed(call)]
+    stop.set()
+    watcher.join()
+    if timings[0][0] < _REPEAT_BELOW_S:
+        timings += [_timed(call), _timed(call)]
+    wall, cpu, multiplier, table_bytes = min(timings)
+    return Measurement(wall * multiplier, cpu * multiplier, peak[0], max([table_bytes, *inputs.loaded_sizes]))
+
+
+def main(name: str, contender: str, folder: Path) -> None:
+    benchmark = find_benchmarks()[name]
+    if contender == "ours" or contender in benchmark.peers:
+        call = benchmark.peers.get(contender, benchmark.ours)(folder)
+    else:
+        from benchmarks.through_knime import through_knime
+
+        call = through_knime(benchmark.ours, folder)
+    (folder / "measurement.json").write_text(json.dumps(asdict(measure(call))), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], sys.argv[2], Path(sys.argv[3]))

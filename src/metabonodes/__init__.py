@@ -1,0 +1,3 @@
+"""Metabonodes takes raw NMR and MS metabolomics data to statistics."""
+
+__version__ = "0.1.0"

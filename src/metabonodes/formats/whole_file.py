@@ -1,0 +1,46 @@
+"""Writing files so that they appear whole or not at all."""
+
+import os
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from metabonodes.errors import UserError
+
+
+def refuse_existing(paths: Sequence[Path], overwrite: bool) -> None:
+    """Refuse to replace a folder, or a file unless that was asked for."""
+    for path in paths:
+        if path.is_dir():
+            raise UserError(f"'{path}' is a folder. Give the name of a file.")
+        if path.exists() and not overwrite:
+            raise UserError(f"'{path}' exists. Choose another place, or allow overwriting (command line: --overwrite).")
+
+
+@contextmanager
+def whole_files(paths: Sequence[Path], *, overwrite: bool) -> Iterator[list[Path]]:
+    """Give a draft to write for each path. The drafts take their names only once all of them are complete."""
+    refuse_existing(paths, overwrite)
+    drafts = [path.with_name(f".draft-{uuid.uuid4().hex[:8]}{path.suffix}") for path in paths]
+    try:
+        for path in paths:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        yield drafts
+        for draft, path in zip(drafts, paths, strict=True):
+            draft.replace(path)
+    except OSError as error:
+        raise UserError(
+            f"'{paths[0]}' cannot be written ({error.strerror or error}). Close it in other programs, check the free "
+            "space, or choose another folder."
+        ) from error
+    finally:
+        for draft in filter(os.path.exists, drafts):
+            draft.unlink()
+
+
+@contextmanager
+def whole_file(path: Path, *, overwrite: bool) -> Iterator[Path]:
+    """`whole_files` for one file."""
+    with whole_files([path], overwrite=overwrite) as (draft,):
+        yield draft

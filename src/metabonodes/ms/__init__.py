@@ -1,0 +1,1 @@
+"""Mass spectrometry science: typed functions on arrays."""

@@ -1,0 +1,1 @@
+"""NMR science: typed functions on arrays."""

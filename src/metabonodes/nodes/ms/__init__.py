@@ -1,0 +1,1 @@
+"""Nodes for raw mass spectrometry runs and annotation."""

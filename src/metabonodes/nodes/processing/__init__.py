@@ -1,0 +1,1 @@
+"""Nodes that filter, correct and normalise any dataset."""

@@ -1,0 +1,1 @@
+"""Nodes that read, join, reshape and write tables."""

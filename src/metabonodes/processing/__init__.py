@@ -1,0 +1,1 @@
+"""Filters, imputation, corrections and normalisation for any dataset."""

@@ -1,0 +1,1 @@
+"""Statistical methods for any dataset."""

@@ -1,0 +1,1 @@
+"""Results as plotly figures, and the offline pages that show them."""

@@ -1,0 +1,62 @@
+// Draws each panel when it first comes into sight, so that a report with many views opens quickly.
+
+const TYPED_ARRAYS = {
+  f4: Float32Array, f8: Float64Array, i1: Int8Array, u1: Uint8Array,
+  i2: Int16Array, u2: Uint16Array, i4: Int32Array, u4: Uint32Array,
+};
+
+// Turns packed arrays into typed ones; a matrix becomes a list of its rows.
+function unpack(_key, value) {
+  if (!value || typeof value.bdata !== "string") return value;
+  const text = atob(value.bdata);
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  const flat = new TYPED_ARRAYS[value.dtype](bytes.buffer);
+  const [rows, width] = String(value.shape ?? "").split(",").map(Number);
+  return width ? Array.from({ length: rows }, (_, row) => flat.subarray(row * width, (row + 1) * width)) : flat;
+}
+
+// For panel scripts: a labelled drop-down list that calls back with the chosen index.
+function addDropDown(controls, label, names, selectedIndex, onChange) {
+  const list = document.createElement("select");
+  names.forEach((name) => list.add(new Option(name)));
+  list.selectedIndex = selectedIndex;
+  list.onchange = () => onChange(list.selectedIndex);
+  const holder = document.createElement("label");
+  holder.append(`${label} `, list);
+  controls.append(holder);
+  return list;
+}
+
+async function draw(section) {
+  const plot = section.querySelector(".plot");
+  const panel = JSON.parse(section.querySelector("script").textContent, unpack);
+  await Plotly.newPlot(plot, panel.traces, { ...panel.layout, template: THEME }, {
+    displaylogo: false,
+    showSendToCloud: false,
+    toImageButtonOptions: { format: "svg", filename: panel.title, width: null, height: null },
+  });
+  await new Function("plot", "data", "controls", panel.script)(plot, panel.data, section.querySelector(".controls"));
+  new ResizeObserver(() => plot.offsetParent && Plotly.Plots.resize(plot)).observe(plot);
+  window.shareSelection?.(plot);
+  plot.dataset.drawn = "true";
+}
+
+const inSight = new IntersectionObserver((entries) => {
+  for (const entry of entries.filter((each) => each.isIntersecting)) {
+    inSight.unobserve(entry.target);
+    draw(entry.target);
+  }
+}, { rootMargin: "400px" });
+
+for (const view of document.querySelectorAll(".view")) {
+  const tabs = [...view.querySelectorAll(":scope > nav > button")];
+  const sections = [...view.querySelectorAll(":scope > section")];
+  const show = (chosen) => sections.forEach((section, index) => {
+    section.hidden = index !== chosen;
+    tabs[index].setAttribute("aria-pressed", index === chosen);
+  });
+  tabs.forEach((tab, index) => (tab.onclick = () => show(index)));
+  sections.filter((section) => section.querySelector(".plot")).forEach((section) => inSight.observe(section));
+  show(0);
+}

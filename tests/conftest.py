@@ -1,0 +1,26 @@
+import os
+import shutil
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def browser():
+    """Headless Chromium, for `tests.pages.open_page`."""
+    from playwright.sync_api import sync_playwright
+
+    found = os.environ.get("METABONODES_BROWSER") or shutil.which("chromium") or shutil.which("google-chrome")
+    if not found:
+        reason = "Chromium is not on the PATH (install it, or set METABONODES_BROWSER)"
+        pytest.fail(reason) if os.environ.get("METABONODES_REQUIRE_DATA") else pytest.skip(reason)
+    quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=found, args=quiet)
+        yield chromium
+        chromium.close()

@@ -1,0 +1,37 @@
+"""Opening our pages in a real browser."""
+
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+from metabonodes.views.page import view_page
+
+
+@contextmanager
+def open_page(browser, content, width=900, height=560):
+    """A View or HTML text in a window the size of KNIME's view pane. Console errors and network requests fail."""
+    faults = []
+    page = browser.new_page(viewport={"width": width, "height": height})
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.route(lambda url: url.startswith("http"), lambda route: (faults.append(route.request.url), route.abort()))
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "page.html")
+        file.write_text(content if isinstance(content, str) else view_page(content, "test"), encoding="utf-8")
+        try:
+            page.goto(file.as_uri())
+            yield page
+        finally:
+            page.close()
+    assert faults == []
+
+
+def each_panel(page):
+    """Bring every panel into sight in turn, and yield its element once it is drawn."""
+    for view in page.locator(".view").all():
+        view.scroll_into_view_if_needed()
+        for tab, section in zip(view.locator("> nav > button").all(), view.locator("> section").all(), strict=True):
+            tab.dispatch_event("click")
+            if section.locator(".plot").count():
+                section.locator(".plot[data-drawn]").wait_for(timeout=60_000)
+            yield section
