@@ -1,0 +1,89 @@
+"""What every NMR reader delivers, whatever the vendor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from metabonodes.errors import UserError
+
+MIN_POINTS = 256
+MAX_POINTS = 2**22  # of one FID or spectrum; 2**17 is usual
+_LARGEST_INTENSITY = 1e60  # damaged floats reach 1e300, and overflow once squared
+
+
+@dataclass(frozen=True)
+class Description:
+    """What can be said of an experiment without reading its signal. Unknown texts are empty."""
+
+    format: str
+    dimensions: int = 1
+    nucleus: str = ""
+    pulse_program: str = ""
+    acquired_at: str = ""  # ISO 8601
+    title: str = ""
+    holder: str = ""  # the tube's place in the sample changer
+
+
+@dataclass(frozen=True)
+class Fid:
+    """A time signal: complex points, or increments x points for a 2D experiment.
+
+    As in Bruker's files, a signal above the carrier (at higher ppm) turns anticlockwise, and the `group_delay` points
+    of the digital filter are still at the start. `centre_ppm` is the carrier on the unreferenced scale.
+    """
+
+    values: np.ndarray
+    sweep_hz: float
+    spectrometer_mhz: float
+    centre_ppm: float
+    group_delay: float = 0.0
+    scans: float = 1.0
+    receiver_gain: float = 1.0  # linear
+
+    def __post_init__(self) -> None:
+        _check_values(self.values)
+        _check_range("spectrometer frequency in MHz", self.spectrometer_mhz, 1, 5000)
+        _check_range("spectral width in ppm", self.sweep_hz / self.spectrometer_mhz, 0.5, 2000)
+        _check_range("carrier position in ppm", self.centre_ppm, -1000, 1000)
+        _check_range("digital filter delay", self.group_delay, 0, self.values.shape[-1] / 2)
+        _check_range("number of scans", self.scans, 1, 1e9)
+        _check_range("receiver gain", self.receiver_gain, 1e-3, 1e9)
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """A real spectrum that other software has processed, on evenly spaced, falling `ppm`."""
+
+    values: np.ndarray
+    ppm: np.ndarray
+    spectrometer_mhz: float = np.nan
+    line_broadening_hz: float = np.nan
+    scans: float = 1.0
+    receiver_gain: float = 1.0
+
+    def __post_init__(self) -> None:
+        _check_values(self.values)
+        _check_range("first chemical shift", self.ppm[0], -1000, 1000)
+        _check_range("spectral width in ppm", self.ppm[0] - self.ppm[-1], 0.01, 2000)
+        _check_range("number of scans", self.scans, 1, 1e9)
+        _check_range("receiver gain", self.receiver_gain, 1e-3, 1e9)
+        if not np.isnan(self.spectrometer_mhz):
+            _check_range("spectrometer frequency in MHz", self.spectrometer_mhz, 1, 5000)
+
+
+def _check_values(values: np.ndarray) -> None:
+    _check_range("number of points", values.shape[-1], MIN_POINTS, MAX_POINTS)
+    with np.errstate(all="ignore"):
+        largest = np.maximum(np.abs(values.real).max(), np.abs(values.imag).max())
+    if not largest < _LARGEST_INTENSITY:
+        raise UserError("The data holds values that are no intensities. Copy it again from the spectrometer.")
+    if largest < 1 / _LARGEST_INTENSITY:
+        raise UserError("The data holds only zeros, so the experiment was probably never run. Acquire it again.")
+
+
+def _check_range(what: str, value: float, lowest: float, highest: float) -> None:
+    if not lowest <= value <= highest:
+        raise UserError(
+            f"The {what} is {value:g}, but must lie between {lowest:,.10g} and {highest:,.10g}. "
+            "The parameters are probably damaged: copy the data again from the spectrometer."
+        )
