@@ -1,0 +1,133 @@
+"""The MS1 scans of one LC-MS or GC-MS run, whatever format they came from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+POSITIVE, NEGATIVE, UNKNOWN = 1, -1, 0
+POLARITY_NAMES = {POSITIVE: "positive", NEGATIVE: "negative", UNKNOWN: ""}
+
+MAX_SCANS = 2_000_000
+MAX_POINTS = 1_000_000_000
+MAX_POINTS_PER_SCAN = 20_000_000
+_MAX_MZ = 1e6
+_MAX_TIME_S = 1e6
+
+
+class DamagedRunError(Exception):
+    """Raised inside a reader with a clause such as 'it is cut off'. `read_run` adds the file and the remedy."""
+
+
+@dataclass(frozen=True)
+class MsRun:
+    """Scan `i` was taken at `times_s[i]` and owns the points `offsets[i]:offsets[i + 1]`, in rising m/z.
+
+    Times never fall. `mz` is float64 and `intensity` float32. `polarity` is POSITIVE, NEGATIVE or UNKNOWN for each
+    scan. `flagged_profile` is what the file claims, which may be wrong. `ignored` counts the other scans by kind.
+    """
+
+    times_s: np.ndarray
+    offsets: np.ndarray
+    mz: np.ndarray
+    intensity: np.ndarray
+    polarity: np.ndarray
+    flagged_profile: bool = False
+    ignored: Mapping[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def from_points(
+        cls, times_s: np.ndarray, scans: np.ndarray, mz: np.ndarray, intensity: np.ndarray, polarity: int = POSITIVE
+    ) -> Self:
+        """A run from points in any order; `scans` gives each point's index into `times_s`."""
+        order = np.argsort(scans * (mz.max(initial=0) + 1.0) + mz, kind="stable")
+        offsets = np.searchsorted(scans[order], np.arange(len(times_s) + 1))
+        signs = np.full(len(times_s), polarity, np.int8)
+        return cls(times_s, offsets, mz[order].astype(np.float64), intensity[order].astype(np.float32), signs)
+
+    @property
+    def point_scans(self) -> np.ndarray:
+        """The scan index of each point."""
+        return np.repeat(np.arange(len(self.times_s), dtype=np.int32), np.diff(self.offsets))
+
+    @property
+    def total_ion_current(self) -> np.ndarray:
+        return np.bincount(self.point_scans, self.intensity, len(self.times_s))
+
+    def scan(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+        """The m/z values and intensities of one scan."""
+        points = slice(self.offsets[index], self.offsets[index + 1])
+        return self.mz[points], self.intensity[points]
+
+    def take_scans(self, keep: np.ndarray) -> Self:
+        """The scans picked by a mask."""
+        if keep.all():
+            return self
+        counts = np.diff(self.offsets)
+        points = np.repeat(keep, counts)
+        return replace(
+            self,
+            times_s=self.times_s[keep],
+            offsets=np.concatenate([[0], np.cumsum(counts[keep])]),
+            mz=self.mz[points],
+            intensity=self.intensity[points],
+            polarity=self.polarity[keep],
+        )
+
+    def take_points(self, keep: np.ndarray) -> Self:
+        """The points picked by a mask. Scans that become empty stay."""
+        if keep.all():
+            return self
+        kept = np.flatnonzero(keep)
+        offsets = np.searchsorted(kept, self.offsets)
+        return replace(self, offsets=offsets, mz=self.mz[kept], intensity=self.intensity[kept])
+
+
+@dataclass(frozen=True)
+class Scan:
+    """One MS1 scan, as a reader finds it."""
+
+    time_s: float
+    polarity: int
+    mz: np.ndarray
+    intensity: np.ndarray
+    flagged_profile: bool = False
+
+
+def check_size(n_scans: int, n_points: int) -> None:
+    if n_scans > MAX_SCANS or n_points > MAX_POINTS:
+        raise DamagedRunError(f"it holds more than the limit of {MAX_SCANS:,} scans or {MAX_POINTS:,} points")
+
+
+def run_of_scans(scans: Sequence[Scan], ignored: Mapping[str, int]) -> MsRun:
+    """Checks the scans' numbers and joins them in the order of time."""
+    if not scans:
+        others = " and ".join(f"{count:,} {kind}" for kind, count in ignored.items())
+        raise DamagedRunError(f"it holds no MS1 scans{f', only {others}' if others else ''}")
+    scans = sorted(scans, key=lambda scan: scan.time_s)
+    pairs = [_in_rising_mz(scan) for scan in scans]
+    with np.errstate(over="ignore", invalid="ignore"):  # what does not fit becomes infinite and is refused below
+        run = MsRun(
+            times_s=np.array([scan.time_s for scan in scans]),
+            offsets=np.cumsum([0] + [len(mz) for mz, _ in pairs], dtype=np.int64),
+            mz=np.concatenate([mz for mz, _ in pairs], dtype=np.float64),
+            intensity=np.concatenate([intensity for _, intensity in pairs], dtype=np.float32),
+            polarity=np.array([scan.polarity for scan in scans], np.int8),
+            flagged_profile=any(scan.flagged_profile for scan in scans),
+            ignored=dict(ignored),
+        )
+    if not (np.abs(run.times_s) < _MAX_TIME_S).all():
+        raise DamagedRunError("a scan has an impossible retention time")
+    if not (run.mz.min(initial=0) >= 0 and run.mz.max(initial=0) < _MAX_MZ and np.isfinite(run.intensity).all()):
+        raise DamagedRunError("it holds impossible m/z values or intensities")
+    return run
+
+
+def _in_rising_mz(scan: Scan) -> tuple[np.ndarray, np.ndarray]:
+    if len(scan.mz) != len(scan.intensity):
+        raise DamagedRunError(f"the scan at {scan.time_s:g} s has not as many intensities as m/z values")
+    if (scan.mz[1:] >= scan.mz[:-1]).all():
+        return scan.mz, scan.intensity
+    order = np.argsort(scan.mz, kind="stable")
+    return scan.mz[order], scan.intensity[order]
