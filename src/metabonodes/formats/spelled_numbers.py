@@ -1,0 +1,97 @@
+"""Numbers as tables spell them: with a decimal point or comma, grouped digits, and words for 'missing'."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from metabonodes.errors import UserError
+
+MISSING_WORDS = frozenset(
+    {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d.", "n.a.", "n/f", "-", "--", "\u2013", "\u2014"}
+)
+
+_PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u2019": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_SPELLING = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}([{other}' ])(?:\d{{2,3}}\1)*\d{{3}})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+_GROUPING = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING_WORDS
+
+
+def read_number(cell: str, decimal_mark: str) -> float | None:
+    """The finite number that a trimmed cell spells with this decimal mark, NaN if it is missing, else None."""
+    if is_missing(cell):
+        return math.nan
+    if not _SPELLING[decimal_mark].fullmatch(cell := cell.translate(_PLAIN_SIGNS)):
+        return None
+    number = float(cell.translate(_GROUPING[decimal_mark]))
+    return number if math.isfinite(number) else None
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell spells a number with either decimal mark."""
+    return not is_missing(cell) and any(read_number(cell, mark) is not None for mark in ".,")
+
+
+def is_ambiguous(cell: str) -> bool:
+    """Whether the cell is like 1,234 or 1.234, whose mark may group thousands or start decimals."""
+    return bool(_EITHER_WAY.fullmatch(cell.translate(_PLAIN_SIGNS)))
+
+
+def proven_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that some cell can only be read with: '0,5' and '1.234.567' both prove the comma."""
+    proven = set()
+    for cell in cells:
+        if "." in cell or "," in cell:
+            fitting = [mark for mark in ".," if read_number(cell, mark) is not None]
+            if len(fitting) == 1:
+                proven.add(fitting[0])
+    return proven
+
+
+def parse_numbers(cells: Sequence[str], where: Callable[[int], str], file_mark: Callable[[str], str]) -> np.ndarray:
+    """Cells that belong together as float64, with NaN for missing. What is no number or is ambiguous is refused.
+
+    `where(index)` names a cell for a message. `file_mark(cell)` is asked only if the cells themselves do not settle
+    what an ambiguous one means, and gives the decimal mark of the rest of the file, or '' if that is unknown too.
+    """
+    proven = proven_marks(cells)
+    doubtful = [index for index, cell in enumerate(cells) if is_ambiguous(cell)]
+    if len(proven) == 2:
+        first = next(proven_marks([cell]) for cell in cells if proven_marks([cell]))
+        index = next(index for index, cell in enumerate(cells) if proven_marks([cell]) - first)
+        raise UserError(
+            f"{where(index)} holds '{cells[index][:40]}', but other cells there have the other decimal mark. "
+            "Use points throughout, or commas."
+        )
+    mark = min(proven) if proven else file_mark(cells[doubtful[0]]) if doubtful else "."
+    # A lone 1,234 among 3.04 and 2.5 is more likely a slip of the finger than a thousand.
+    has_groups = any(proven_marks([cell]) and ("," if mark == "." else ".") in cell for cell in cells)
+    for index in doubtful:
+        if not mark or (proven and mark not in cells[index] and not has_groups):
+            raise ambiguous_number(where(index), cells[index])
+    numbers = [read_number(cell, mark) for cell in cells]
+    if None in numbers:
+        raise not_a_number(where(numbers.index(None)), cells[numbers.index(None)])
+    return np.array(numbers, dtype=np.float64)
+
+
+def ambiguous_number(where: str, cell: str) -> UserError:
+    return UserError(
+        f"{where} holds '{cell}', whose mark may start decimals or group thousands. Save the table as xlsx, or with "
+        "decimal points, commas between cells and no thousands separators."
+    )
+
+
+def not_a_number(where: str, cell: str) -> UserError:
+    return UserError(f"{where} holds '{cell[:40]}', which is not a number. Correct that cell, or leave it empty.")
