@@ -1,0 +1,93 @@
+"""Retention-time warping: a smooth, rising map from a run's time to that of a reference, fitted to shared peaks."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+FEWEST_FOR_CURVE = 15
+FEWEST_FOR_SHIFT = 3
+_MOST_KNOTS = 60
+_PENALTIES = np.logspace(-1, 5, 13)
+_SMALLEST_SLOPE = 0.2
+_BIWEIGHT_MADS = 4.685 * 1.4826
+
+
+@dataclass(frozen=True)
+class Warp:
+    """`shifts_s` is added at `knots_s`, linearly between them and unchanged beyond.
+
+    `residual_s` is the median distance of the `n_anchors` shared peaks from the reference after warping.
+    """
+
+    knots_s: np.ndarray
+    shifts_s: np.ndarray
+    method: Literal["curve", "shift", "none"]
+    n_anchors: int = 0
+    residual_s: float = np.nan
+
+    def to_aligned(self, times_s: np.ndarray) -> np.ndarray:
+        return times_s + np.interp(times_s, self.knots_s, self.shifts_s)
+
+    def to_raw(self, aligned_s: np.ndarray) -> np.ndarray:
+        return aligned_s - np.interp(aligned_s, self.knots_s + self.shifts_s, self.shifts_s)
+
+
+NO_WARP = Warp(np.zeros(1), np.zeros(1), "none")
+
+
+def fit_warp(times_s: np.ndarray, reference_s: np.ndarray, tolerance_s: float) -> Warp:
+    """Fit to pairs of times of what may be the same peak. A minority of the pairs may be wrong.
+
+    The curve is a penalised linear spline (Eilers and Marx, Stat. Sci. 1996, 11:89) with biweights, as stiff as
+    generalised cross-validation asks. A pair supports it if it ends within `tolerance_s`, about a peak's width. With
+    little support it falls back on one shift for the whole run, and then on none.
+    """
+    order = np.argsort(times_s, kind="stable")
+    times, shifts = times_s[order], (reference_s - times_s)[order]
+    candidates = []
+    if len(times) >= FEWEST_FOR_CURVE and np.ptp(times) > tolerance_s:
+        candidates.append((FEWEST_FOR_CURVE, _fit_curve(times, shifts, tolerance_s)))
+    if len(times) >= FEWEST_FOR_SHIFT:
+        candidates.append((FEWEST_FOR_SHIFT, Warp(np.zeros(1), np.array([np.median(shifts)]), "shift")))
+    for fewest, warp in candidates:
+        distances = np.abs(warp.to_aligned(times) - times - shifts)
+        close = distances[distances <= tolerance_s]
+        if len(close) >= max(fewest, len(times) / 3):
+            return Warp(warp.knots_s, warp.shifts_s, warp.method, len(close), float(np.median(close)))
+    return NO_WARP
+
+
+def _fit_curve(times: np.ndarray, shifts: np.ndarray, tolerance_s: float) -> Warp:
+    n_knots = int(np.clip(min(len(times) / 4, np.ptp(times) / tolerance_s), 2, _MOST_KNOTS))
+    knots = np.linspace(times[0], times[-1], n_knots)
+    basis = np.maximum(1 - np.abs(times[:, None] - knots) / (knots[1] - knots[0]), 0)
+    at_knots = np.zeros(n_knots)
+    fitted = _running_median(shifts, half_width=int(np.clip(len(times) // 20, 5, 50)))
+    for _ in range(4):
+        residuals = shifts - fitted
+        reach = np.clip(_BIWEIGHT_MADS * np.median(np.abs(residuals)), tolerance_s / 4, 2 * tolerance_s)
+        weights = np.maximum(1 - (residuals / reach) ** 2, 0) ** 2 + 1e-9
+        at_knots = _smooth(basis, shifts, weights)
+        fitted = basis @ at_knots
+    # Peaks may not change places, so the aligned time must keep rising.
+    floor = _SMALLEST_SLOPE * knots
+    return Warp(knots, np.maximum.accumulate(knots + at_knots - floor) + floor - knots, "curve")
+
+
+def _running_median(values: np.ndarray, half_width: int) -> np.ndarray:
+    windows = np.lib.stride_tricks.sliding_window_view(values, 2 * half_width + 1)
+    return np.pad(np.median(windows, axis=1), half_width, mode="edge")
+
+
+def _smooth(basis: np.ndarray, shifts: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    steps = np.diff(np.eye(basis.shape[1]), axis=0)
+    gram, moments = basis.T @ (basis * weights[:, None]), basis.T @ (weights * shifts)
+
+    def fit(penalty: float) -> tuple[float, np.ndarray]:
+        solved = np.linalg.solve(gram + penalty * steps.T @ steps, np.column_stack([moments, gram]))
+        # The usual factor of 1.4 counters the criterion's taste for wiggles; ions of one compound are not independent.
+        freedom = max(weights.sum() - 1.4 * np.trace(solved[:, 1:]), 1e-9)
+        return float(weights @ (shifts - basis @ solved[:, 0]) ** 2) / freedom**2, solved[:, 0]
+
+    return min(map(fit, _PENALTIES), key=lambda result: result[0])[1]
