@@ -55,6 +55,7 @@ class Dataset:
     def from_tables(cls, samples: pa.Table, variables: pa.Table) -> Self:
         """Read a dataset's two ports, however they were filtered or sorted. A wrong pairing is refused."""
         check_schemas(samples.schema, variables.schema)
+        require_fits(len(samples), len(variables))
         sample_ids, variable_ids = read_ids(samples, "sample_id"), read_ids(variables, "variable_id")
         _check_pairing(samples, variables)
         values = _read_matrix(samples["values"], _read_positions(variables), sample_ids)

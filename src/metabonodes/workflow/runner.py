@@ -1,0 +1,72 @@
+"""Runs a workflow without KNIME."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+
+from metabonodes.errors import UserError
+from metabonodes.nodes.context import Context
+from metabonodes.nodes.declaration import Result
+from metabonodes.progress import Progress, no_progress
+from metabonodes.workflow.model import Output, Step, Workflow
+
+# Entered as a step starts; what it yields is told the step's progress.
+Watcher = Callable[[Step], AbstractContextManager[Progress]]
+
+
+@dataclass(frozen=True)
+class StepRun:
+    """A finished step. `run["scores"]` is one of its output tables."""
+
+    step: Step
+    inputs: Sequence[pa.Table]
+    result: Result
+    warnings: Sequence[str]
+    notes: Sequence[str]
+    seconds: float
+
+    def __getitem__(self, port_name: str) -> pa.Table:
+        return self.result.tables[self.step[port_name].port]
+
+
+def unwatched(_step: Step) -> AbstractContextManager[Progress]:
+    return nullcontext(no_progress)
+
+
+def run_workflow(
+    workflow: Workflow, data_area: Path, output_folder: Path | None = None, watch: Watcher = unwatched
+) -> Iterator[StepRun]:
+    """Yield each step as it finishes. A table is held only until its last reader has run.
+
+    If a step refuses its input, the steps that do not depend on it still run, and its UserError is raised last.
+    """
+    readers = Counter(source for step in workflow.steps for source in step.inputs)
+    tables: dict[Output, pa.Table] = {}
+    refusals = []
+    for step in workflow.steps:
+        if not all(source in tables for source in step.inputs):
+            continue
+        try:
+            run = run_step(step, [tables[source] for source in step.inputs], Context(data_area, output_folder), watch)
+        except UserError as error:
+            refusals.append(f"{step.title}: {error}")
+            continue
+        readers.subtract(step.inputs)
+        tables |= {Output(step.number, port): table for port, table in enumerate(run.result.tables)}
+        tables = {source: table for source, table in tables.items() if readers[source]}
+        yield run
+        del run  # or its inputs would stay in memory all through the next step
+    if refusals:
+        raise UserError(" ".join(refusals))
+
+
+def run_step(step: Step, inputs: Sequence[pa.Table], context: Context, watch: Watcher = unwatched) -> StepRun:
+    started = time.perf_counter()
+    with watch(step) as context.on_progress:
+        result = step.node.execute(step.settings, inputs, context)
+    return StepRun(step, inputs, result, context.warnings, context.notes, time.perf_counter() - started)
