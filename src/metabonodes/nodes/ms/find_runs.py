@@ -1,0 +1,116 @@
+"""Find MS Runs."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+from metabonodes.errors import UserError, counted, name_some
+from metabonodes.nodes.context import Context
+from metabonodes.nodes.declaration import Node, Port, Result, Schemas
+from metabonodes.nodes.listing import TypePatternSettings, acquisition_order, natural_key, unique_ids
+from metabonodes.nodes.settings import file_path
+from metabonodes.tables import INTEGER, TEXT, make_table
+
+if TYPE_CHECKING:
+    from metabonodes.formats.ms_folders import FoundRuns
+
+_COLUMNS = {
+    "sample_id": TEXT,
+    "path": TEXT,
+    "group": TEXT,
+    "sample_type": TEXT,
+    "acquired_at": TEXT,
+    "injection_order": INTEGER,
+}
+
+
+@dataclass(frozen=True)
+class _Place:
+    path: str = file_path("Folder", "The folder with the runs; its subfolders are searched too. One file also works.")
+
+
+@dataclass(frozen=True)
+class Settings(TypePatternSettings, _Place):
+    """The folder comes first in the dialog, as a dataclass takes its bases' fields from the last to the first."""
+
+
+def schemas(settings: Settings) -> Schemas:
+    return (pa.schema(_COLUMNS),)
+
+
+def run(settings: Settings, context: Context) -> Result:
+    from metabonodes.formats.ms_files import read_start_time, run_name
+    from metabonodes.formats.ms_folders import find_run_files
+
+    root = context.input_path(settings.path, "folder of runs")
+    found = find_run_files(root, context.progress)
+    _report_left_out(found, root, context)
+    paths = sorted(found.readable + found.unconverted, key=lambda path: natural_key(path.as_posix()))
+    parts = [(*path.relative_to(root).parts[:-1], run_name(path) or path.stem) for path in paths]
+    times = []
+    for path in paths:
+        context.progress(len(times) / len(paths))
+        times.append(read_start_time(path))
+    ids, kinds, order = unique_ids(parts), settings.sample_types(parts), acquisition_order(times)
+    if unordered := [name for name, rank in zip(ids, order, strict=True) if rank is None]:
+        (context.note if len(unordered) == len(ids) else context.warn)(
+            f"No acquisition time, and so no injection order, for {counted(len(unordered), 'run')}: "
+            f"{name_some(unordered)}. Drift correction needs it; add it with Add Sample Sheet."
+        )
+    by_type = ", ".join(f"{kind} {count}" for kind, count in Counter(kinds).most_common())
+    context.note(f"Found {counted(len(paths), 'run')}. Sample types, from their names: {by_type}.")
+    cells = {
+        "sample_id": ids,
+        "path": [str(path) for path in paths],
+        "group": [each[-2] if len(each) > 1 else None for each in parts],
+        "sample_type": kinds,
+        "acquired_at": [time.isoformat() if time else None for time in times],
+        "injection_order": order,
+    }
+    return Result([make_table(_COLUMNS, cells)])
+
+
+def _report_left_out(found: "FoundRuns", root: Path, context: Context) -> None:
+    from metabonodes.formats.ms_files import HOW_TO_CONVERT
+
+    if not found.readable + found.unconverted:
+        raise UserError(
+            f"There is no mzML, mzXML or netCDF (.cdf) file in '{root}'. Choose the folder that holds the runs, and "
+            "unpack any zip first."
+        )
+    for paths, message in (
+        (found.unconverted, f"are in a vendor's closed format and will be skipped: {{}}. {HOW_TO_CONVERT}"),
+        (found.repeats, "repeat a listed run in another format and are left out: {}."),
+        (found.closed_folders, "are folders that cannot be opened: {}. Check their permissions."),
+    ):
+        if paths:
+            context.warn(f"These entries ({len(paths):,}) " + message.format(name_some(path.name for path in paths)))
+
+
+NODE = Node(
+    id="find_runs",
+    name="Find MS Runs",
+    category="ms",
+    summary="Lists the raw LC-MS or GC-MS runs in a folder, with their group, type and injection order.",
+    description="""
+Start here with raw MS data, then connect Detect LC-MS Features or Deconvolute GC-MS. The node finds mzML, mzXML and
+ANDI netCDF (`.cdf`) files, gzipped or not, in a folder and all its subfolders.
+
+- `sample_id` is the file's name. Where names repeat, the folder is put in front.
+- `group` is the subfolder that holds the file, so one folder for each group is all that a simple study needs.
+- `sample_type` is `qc`, `blank` or `dilution` if the file or its folder is named so, and otherwise `sample`.
+- `injection_order` follows the acquisition time in the files. mzXML has none.
+
+Check the table, and correct or extend it with Add Sample Sheet. Remove rows to leave runs out.
+
+Vendor files (`.raw`, `.d`, `.wiff`) must first be converted to mzML with ProteoWizard's MSConvert.
+""",
+    settings=Settings,
+    outputs=(Port("runs", "One row for each run, with its path."),),
+    keywords=("mzML", "mzXML", "netCDF", "CDF", "ANDI", "LC-MS", "GC-MS", "list files"),
+    schemas=schemas,
+    run=run,
+)
