@@ -62,3 +62,10 @@ def run_node(node_id, *inputs, **settings):
     result = node.execute(node.make_settings(settings), tables, context)
     outputs = dict(zip((port.name for port in node.outputs), result.tables, strict=True))
     return Run(outputs, result, context.warnings, context.notes)
+
+
+def knime_sources():
+    """The git directory of knime-python. Call it inside a test or fixture: it skips where that is absent."""
+    if not os.environ.get("KNIME_PYTHON_SRC"):
+        pytest.skip("set KNIME_PYTHON_SRC to a clone of github.com/knime/knime-python")
+    return Path(os.environ["KNIME_PYTHON_SRC"]).absolute()

@@ -1,0 +1,112 @@
+"""Every node, through KNIME's own launcher, dialogs and Arrow backend."""
+
+import datetime
+from xml.etree import ElementTree
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from metabonodes.nodes.catalogue import get_node, node_categories
+from metabonodes.nodes.saved_settings import to_saved
+from tests.contract.case import feature_study
+from tests.contract.running import assert_same_table, execute, load_case, may_overwrite
+from tests.knime.host.host import Host, InvalidSettingsError, NodeError
+from tests.support import ROOT, make_dataset
+
+every_node = pytest.mark.parametrize("node_id", node_categories())
+
+
+def test_loading_the_extension_imports_nothing_heavy(knime):
+    imported = {name.partition(".")[0] for name in knime(getattr, "imported_by_extension")}
+    assert "metabonodes" in imported
+    assert not imported & {"scipy", "sklearn", "statsmodels", "plotly", "pyopenms", "nmrglue", "pandas", "matplotlib"}
+
+
+def test_the_categories_hang_under_community_nodes(knime):
+    root, *others = knime(getattr, "categories")
+    assert root["path"] == "/community"
+    assert {category["path"] for category in others} == {"/community/metabonodes"}
+    assert all((ROOT / category["icon"]).is_file() for category in (root, *others))
+
+
+@every_node
+def test_it_is_registered_with_an_icon_and_descriptions_that_parse(knime, node_id):
+    node = knime(getattr, "nodes")[node_id]
+    assert (ROOT / node["icon_path"]).is_file()
+    assert node["category"] == f"/community/metabonodes/{node_categories()[node_id]}"
+    parts = [*node["options"], *node["input_port_specifier"], *node["output_port_specifier"], *node["views"]]
+    for text in (node["short_description"], node["full_description"], *(part["description"] for part in parts)):
+        assert "".join(ElementTree.fromstring(f"<text>{text}</text>").itertext()).strip()
+
+
+@every_node
+def test_its_dialog_opens_with_every_setting_and_rule(knime, node_id, tmp_path):
+    declared = get_node(node_id).declared_settings
+    for inputs in (None, load_case(node_id, tmp_path).inputs):
+        dialog = knime(Host.dialog, node_id, inputs)
+        controls = {control["scope"].rpartition("/")[2]: control for control in dialog["ui_schema"].get("elements", [])}
+        assert list(controls) == list(declared)
+        assert [("rule" in control) for control in controls.values()] == [bool(s.show_if) for s in declared.values()]
+
+
+@every_node
+def test_it_gives_the_same_tables_when_its_inputs_come_in_small_batches(knime, node_id, tmp_path):
+    node, case = get_node(node_id), load_case(node_id, tmp_path)
+    settings = node.make_settings({**case.settings, **may_overwrite(node)})
+    saved = {name: to_saved(setting, getattr(settings, name)) for name, setting in node.declared_settings.items()}
+    batch_rows = 3 if all(len(table) < 20_000 for table in case.inputs) else 1001
+    outcome = knime(Host.run_node, node_id, saved, case.inputs, batch_rows)
+    for actual, expected in zip(outcome.outputs, execute(node, case).tables, strict=True):
+        assert_same_table(actual.remove_column(0), expected, 1e-9)
+    assert bool(outcome.view) == bool(node.view)
+    assert len(outcome.warnings) <= 1
+    assert outcome.progress[-1] == 1
+
+
+@every_node
+def test_its_defaults_are_the_declared_ones(knime, node_id):
+    declared = get_node(node_id).declared_settings
+    assert knime(Host.settings, node_id) == {name: to_saved(s, s.default) for name, s in declared.items()}
+
+
+def test_a_users_mistake_is_shown_as_such(knime):
+    samples, variables = feature_study().to_tables()
+    with pytest.raises(InvalidSettingsError, match="upper port"):
+        knime(Host.run_node, "apply_factors", {}, [variables, samples])
+
+
+def test_a_cancel_stops_the_node(knime):
+    with pytest.raises(NodeError, match="cancelled"):
+        knime(Host.run_node, "apply_factors", {}, feature_study().to_tables(), cancelled=True)
+
+
+def test_tables_without_rows_keep_their_columns(knime):
+    samples, variables = feature_study().to_tables()
+    outcome = knime(Host.run_node, "apply_factors", {}, [samples.slice(0, 0), variables])
+    assert (len(outcome.outputs[0]), outcome.outputs[0]["values"].type) == (0, pa.list_(pa.float64()))
+
+
+def test_samples_keep_their_row_ids_so_that_views_share_selections(knime):
+    samples, variables = make_dataset([[2.0], [6.0]], {"factor": [2.0, 3.0]}).to_tables()
+    keyed = samples.add_column(0, "<RowID>", pa.array(["s1_Row7", "s2_Row3"]))
+    outcome = knime(Host.run_node, "apply_factors", {}, [keyed, variables])
+    assert outcome.outputs[0]["<RowID>"].to_pylist() == ["s1_Row7", "s2_Row3"]
+    assert outcome.outputs[0]["values"].to_pylist() == [[1.0], [2.0]]
+
+
+def filter_with_foreign_columns(host, samples, variables):
+    names = [f"{index}.txt" for index in range(len(variables))]
+    days = [datetime.date(2026, 1, 1 + index) for index in range(len(variables))]
+    variables = variables.append_column("file", host.ports.path_column(names, "RELATIVE", "knime.workflow.data"))
+    variables = variables.append_column("day", pa.array(days))
+    kept = host.run_node("filter_by_qc", {}, [samples, variables]).outputs[1]
+    return kept["file"].to_pylist(), kept["day"].to_pylist(), host.workflow_folder
+
+
+def test_dates_and_paths_stay_with_their_rows_when_rows_are_dropped(knime):
+    noisy_first = np.array([[1.0, 5, 7], [9, 5, 7], [30, 5.1, 7.1], [2, 5, 7], [15, 5, 7]])
+    dataset = make_dataset(noisy_first, {"sample_type": ["qc"] * 5})
+    files, days, workflow_folder = knime(filter_with_foreign_columns, *dataset.to_tables())
+    assert files == [str(workflow_folder / "data" / name) for name in ("1.txt", "2.txt")]
+    assert days == [datetime.date(2026, 1, 2), datetime.date(2026, 1, 3)]
