@@ -10,6 +10,7 @@ from metabonodes.errors import UserError, counted, name_some
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import DATASET, Node, Result, Schemas
 from metabonodes.nodes.settings import column
+from metabonodes.statistics.transforms import require_untransformed
 from metabonodes.tables import NUMBER, number_column, require_columns, with_columns
 
 _ADDED = {"factor": NUMBER, "applied_factor": NUMBER}
@@ -28,6 +29,7 @@ def schemas(settings: Settings, samples: pa.Schema, variables: pa.Schema) -> Sch
 
 
 def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.Table) -> Result:
+    require_untransformed(variables, "Normalisation")
     dataset = Dataset.from_tables(samples, variables)
     factors = number_column(samples, settings.factor_column)
     usable = np.isfinite(factors) & (factors > 0)

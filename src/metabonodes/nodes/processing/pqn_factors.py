@@ -1,0 +1,168 @@
+"""PQN Factors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from metabonodes.dataset import Dataset
+from metabonodes.errors import UserError, counted
+from metabonodes.nodes.context import Context
+from metabonodes.nodes.declaration import DATASET, Node, Result, Schemas
+from metabonodes.nodes.processing import _factors
+from metabonodes.nodes.settings import choice, integer, number, random_seed, switch
+from metabonodes.processing import normalisation
+from metabonodes.processing.normalisation import Average
+from metabonodes.tables import number_column, text_column, with_fields
+
+FEW_VARIABLES = 10
+_DIETERLE = (
+    "Dieterle F, Ross A, Schlotterbeck G, Senn H (2006). Probabilistic quotient normalization as robust method to "
+    "account for dilution of complex biological mixtures. Anal. Chem. 78, 4281-4290."
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    reference: str = choice(
+        "Reference samples",
+        "Whose average each sample is compared with. Blanks and dilution series are not used for it.",
+        "all",
+        {
+            "all": ("All", "Study samples and QCs."),
+            "qc": ("QCs", "The pooled QCs. Without any, all samples are used, with a warning."),
+            "subset": ("Random subset", "A seeded subset of the study samples and QCs, as in KIMBLE."),
+        },
+    )
+    subset_size: int = integer(
+        "Size of the subset", "How many samples are drawn.", 50, minimum=1, show_if=("reference", ["subset"])
+    )
+    average: Average = choice(
+        "Average",
+        "How the reference samples become one profile.",
+        "median",
+        {"median": ("Median", "Not moved by odd samples."), "mean": ("Mean", "As in KIMBLE and KniMet.")},
+    )
+    minimum_presence_percent: float = number(
+        "Minimum presence",
+        "Variables found in a smaller share of the samples are not used. A rare variable is its own reference, which "
+        "pulls factors towards 1.",
+        20,
+        unit="%",
+        minimum=0,
+        maximum=100,
+        advanced=True,
+    )
+    minimum_signal_to_noise: float = number(
+        "Minimum signal-to-noise",
+        "For spectra and their bins: where the reference is lower than this, quotients are noise and are not used. "
+        "0 uses every positive point.",
+        10,
+        minimum=0,
+        advanced=True,
+    )
+    total_area_first: bool = switch(
+        "Equalise total areas first",
+        "Give the reference samples the same total before they are averaged, as Dieterle's paper does.",
+        False,
+        advanced=True,
+    )
+    block: str = _factors.block_setting()
+    normalise_blanks: bool = _factors.blanks_setting()
+    seed: int = random_seed(show_if=("reference", ["subset"]))
+
+
+def schemas(settings: Settings, samples: pa.Schema, variables: pa.Schema) -> Schemas:
+    return [with_fields(samples, _factors.FACTOR_COLUMNS)]
+
+
+def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.Table) -> Result:
+    dataset = _factors.read_intensities(samples, variables)
+    usable = _factors.usable_variables(dataset, settings.block, context)
+    totals = normalisation.total_areas(dataset.values, usable)
+    if not np.isfinite(totals.factors).any():
+        return _factors.factor_result(samples, totals, context, "")
+    study = _study_rows(dataset, np.isfinite(totals.factors))
+    rows, described = _reference_rows(settings, dataset, study, context)
+    first = totals.factors / np.median(totals.factors[rows]) if settings.total_area_first else None
+    reference = normalisation.reference_profile(dataset.values, rows, settings.average, first)
+    columns = _informative(settings, dataset, study, reference, usable)
+    found = normalisation.quotient_factors(dataset.values, reference, columns, context.progress)
+    if not settings.normalise_blanks:
+        found = _factors.spare_blanks(dataset, found, context)
+    _factors.warn_of_few_variables(dataset, found, max(FEW_VARIABLES, len(columns) / 10), context)
+    if len(columns) < usable.sum():
+        context.note(f"{len(columns):,} of {usable.sum():,} variables were common and strong enough to be used.")
+    methods = (
+        f"Probabilistic quotient normalisation factors were computed from {counted(len(columns), 'variable')}, with "
+        f"the {settings.average} of {described} as the reference."
+    )
+    return _factors.factor_result(samples, found, context, methods, (_DIETERLE,))
+
+
+def _study_rows(dataset: Dataset, has_signal: np.ndarray) -> np.ndarray:
+    kinds = dataset.sample_types
+    candidates = (has_signal & np.isin(kinds, ["sample", "qc"]), has_signal & (kinds != "blank"), has_signal)
+    return np.flatnonzero(next(rows for rows in candidates if rows.any()))
+
+
+def _reference_rows(
+    settings: Settings, dataset: Dataset, study: np.ndarray, context: Context
+) -> tuple[np.ndarray, str]:
+    if settings.reference == "qc":
+        if (qcs := study[dataset.sample_types[study] == "qc"]).size:
+            return qcs, counted(len(qcs), "QC")
+        context.warn("No sample has the sample_type 'qc', so all samples make the reference.")
+    if settings.reference == "subset" and settings.subset_size < len(study):
+        by_id = study[np.argsort(dataset.sample_ids[study])]  # so that sorting the table draws the same samples
+        rows = np.random.default_rng(settings.seed).choice(by_id, settings.subset_size, replace=False)
+        return rows, f"{counted(len(rows), 'sample')} drawn at random"
+    return study, counted(len(study), "sample")
+
+
+def _informative(
+    settings: Settings, dataset: Dataset, study: np.ndarray, reference: np.ndarray, usable: np.ndarray
+) -> np.ndarray:
+    """Indices of the variables whose quotients say something about dilution."""
+    needed = max(settings.minimum_presence_percent / 100 * len(study), min(len(study), 2))
+    chosen = usable & (reference > 0) & (normalisation.presence(dataset.values, study) >= needed)
+    if not chosen.any():
+        raise UserError(
+            "No variable is positive in the reference and shared by enough samples. Lower 'Minimum presence', or "
+            "choose other reference samples."
+        )
+    if settings.minimum_signal_to_noise and {"ppm", "block"} <= set(dataset.variables.column_names):
+        blocks = text_column(dataset.variables, "block")
+        on_axis = usable & np.isfinite(number_column(dataset.variables, "ppm"))
+        for block in set(blocks[on_axis]) - {""}:
+            members = on_axis & (blocks == block)
+            noise = normalisation.noise_level(dataset.values, study, np.flatnonzero(members))
+            weak = members & ~(reference >= settings.minimum_signal_to_noise * noise)
+            if (chosen & members & ~weak).sum() >= FEW_VARIABLES:
+                chosen &= ~weak
+    return np.flatnonzero(chosen)
+
+
+NODE = Node(
+    id="pqn_factors",
+    name="PQN Factors",
+    category="processing",
+    summary="Estimates each sample's dilution by probabilistic quotient normalisation.",
+    description="""
+Divides every variable of a sample by that of a reference profile and takes the median of these quotients as the
+sample's `factor`. A few large changes do not move it, which makes it the usual choice for urine and for MS tables.
+Follow it with **Apply Factors**.
+
+Each sample uses the values it has: gaps and exact zeros are skipped, and `factor_variables` says how many were left.
+Excluded areas are not used. If the dataset has a 1D spectrum or its bins, only those are used.
+
+To normalise bins by concentrations, as KIMBLE does, run this node on the concentrations and then **Transfer Factors**.
+""",
+    settings=Settings,
+    inputs=DATASET,
+    outputs=(_factors.WITH_FACTORS,),
+    view=_factors.FACTOR_VIEW,
+    keywords=("normalise", "normalize", "dilution", "probabilistic quotient"),
+    schemas=schemas,
+    run=run,
+)

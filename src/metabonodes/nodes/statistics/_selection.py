@@ -1,0 +1,161 @@
+"""Which samples and variables enter an analysis, and what a node gives when there is nothing to analyse."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from metabonodes.dataset import SAMPLE_TYPES, Dataset
+from metabonodes.errors import counted, name_some
+from metabonodes.nodes.context import Context
+from metabonodes.nodes.declaration import Result, Schemas
+from metabonodes.nodes.settings import choice, choices, number
+from metabonodes.statistics.scaling import Scaling, column_moments
+from metabonodes.tables import TEXT, Columns, take_rows, with_columns, with_fields, without_fields
+from metabonodes.views.view import message_view
+
+SCALING_WORDS = {
+    "unit_variance": "centred and scaled to unit variance",
+    "pareto": "centred and Pareto-scaled",
+    "centre": "centred",
+}
+_SMALLEST_SHARE_OF_VALUES = 0.1  # the scores of an emptier sample are guesswork
+
+Run = Callable[[Any, Context, pa.Table, pa.Table], Result]
+
+
+class NothingToAnalyseError(Exception):
+    """The study lacks what the analysis needs. That is no reason to stop the rest of a workflow."""
+
+
+def empty_if_impossible(schemas: Callable[..., Schemas]) -> Callable[[Run], Run]:
+    """Make a node's `run` answer NothingToAnalyseError with empty tables, a warning and a message view."""
+
+    def decorate(run: Run) -> Run:
+        @wraps(run)
+        def guarded(settings: Any, context: Context, samples: pa.Table, variables: pa.Table) -> Result:
+            try:
+                return run(settings, context, samples, variables)
+            except NothingToAnalyseError as reason:
+                context.warn(str(reason))
+                promised = schemas(settings, samples.schema, variables.schema)
+                return Result([pa.schema(schema).empty_table() for schema in promised], message_view(str(reason)))
+
+        return guarded
+
+    return decorate
+
+
+def sample_types_setting(*default: str) -> tuple[str, ...]:
+    options = {
+        "sample": ("Study samples", "Also rows without a type."),
+        "qc": ("QCs", "Pooled quality controls."),
+        "blank": ("Blanks", "They differ so much from samples that they dominate most analyses."),
+        "dilution": ("Dilution series", "Diluted QCs."),
+        "other": ("Other types", "Rows with any other `sample_type`."),
+    }
+    return choices("Samples to use", "Chosen by the column `sample_type`.", default, options)
+
+
+def scaling_setting() -> Scaling:
+    options = {
+        "unit_variance": ("Unit variance", "Every variable counts alike."),
+        "pareto": ("Pareto", "Large signals count more and noise less. Try it for spectra."),
+        "centre": ("Centre only", "The largest signals dominate. For data that is already logged or scaled."),
+    }
+    return choice("Scaling", "How each variable is weighted, after its mean is subtracted.", "unit_variance", options)
+
+
+def missing_limit_setting() -> float:
+    explanation = "A variable that is missing in a larger share of the samples is left out."
+    return number("Most missing", explanation, 50, unit="%", minimum=0, maximum=100, advanced=True)
+
+
+def rows_of_types(dataset: Dataset, wanted: tuple[str, ...], context: Context) -> np.ndarray:
+    """Mask of the samples of the wanted types."""
+    kinds = dataset.sample_types
+    chosen = np.isin(np.where(np.isin(kinds, SAMPLE_TYPES), kinds, "other"), wanted)
+    if not chosen.all():
+        left = ", ".join(f"{(kinds == kind).sum():,} {kind}" for kind in dict.fromkeys(kinds[~chosen]))
+        context.note(f"Left out by sample type: {left}.")
+    return chosen
+
+
+def drop_rows(dataset: Dataset, rows: np.ndarray, unfit: np.ndarray, reason: str, context: Context) -> np.ndarray:
+    """The mask `rows` less `unfit`, with a warning. `reason` follows 'Left out 3 samples'."""
+    if (dropped := rows & unfit).any():
+        context.warn(f"Left out {counted(dropped.sum(), 'sample')} {reason}: {name_some(dataset.sample_ids[dropped])}.")
+    return rows & ~unfit
+
+
+def require_enough(rows: np.ndarray, fewest: int, analysis: str) -> None:
+    if rows.sum() < fewest:
+        raise NothingToAnalyseError(
+            f"{analysis} needs at least {fewest} samples with values, but has {rows.sum()}. Check 'Samples to use' "
+            "and the filters before this node."
+        )
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Masks of the samples and variables in a model, and for each variable why it is not ('' if it is)."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    reasons: np.ndarray
+
+    def copy_values(self, dataset: Dataset) -> np.ndarray:
+        return dataset.values[np.ix_(self.rows, self.columns)]
+
+    def spread(self, per_variable: np.ndarray) -> np.ndarray:
+        """Results for the model's variables, with NaN put in for all others."""
+        full = np.full((len(self.columns), *per_variable.shape[1:]), np.nan)
+        full[self.columns] = per_variable
+        return full
+
+
+def select_for_model(
+    dataset: Dataset, rows: np.ndarray, max_missing_percent: float, analysis: str, context: Context
+) -> Selection:
+    """Leave out nearly empty samples, and variables that are excluded, constant or mostly missing."""
+    included = dataset.included
+    if not included.any():
+        raise NothingToAnalyseError(f"{analysis} has no variables. Check the filters and exclusions before this node.")
+    present = np.array([np.count_nonzero(~np.isnan(row) & included) for row in dataset.values], dtype=np.int64)
+    too_empty = present <= _SMALLEST_SHARE_OF_VALUES * present[rows].max(initial=0)
+    rows = drop_rows(dataset, rows, too_empty, "with hardly any values", context)
+    require_enough(rows, 3, analysis)
+    moments = column_moments(dataset.values, rows)
+    reasons = np.full(len(included), "", dtype=object)
+    reasons[moments.deviation == 0] = "constant"
+    reasons[(moments.count < 2) | (100 * (rows.sum() - moments.count) > max_missing_percent * rows.sum())] = "gaps"
+    for reason, words in (("constant", "with a constant value"), ("gaps", "with too many gaps")):
+        if (dropped := included & (reasons == reason)).any():
+            names = name_some(dataset.variable_ids[dropped])
+            context.warn(f"Left out {counted(dropped.sum(), 'variable')} {words}: {names}.")
+    if not (columns := included & (reasons == "")).any():
+        raise NothingToAnalyseError(f"{analysis} has no variable that varies and is present in enough samples.")
+    return Selection(rows, columns, np.where(reasons == "gaps", "too many gaps", reasons))
+
+
+def sample_results_schema(samples: pa.Schema, added: Columns) -> pa.Schema:
+    return with_fields(without_fields(samples, ["values", "layout"]), {"sample_id": TEXT, **added})
+
+
+def sample_results(dataset: Dataset, rows: np.ndarray, added: Columns, cells: dict[str, Any]) -> pa.Table:
+    """The own columns of the samples in `rows`, and one result for each of them."""
+    return with_columns(take_rows(dataset.samples, rows), added, cells)
+
+
+def variable_results(variables: pa.Table, kept: np.ndarray, added: Columns, cells: dict[str, Any]) -> pa.Table:
+    """The `kept` rows of the input's `variables` with one result for each, so it can still serve as that port."""
+    return take_rows(with_columns(variables, added, cells), kept)
+
+
+def colour_column(samples: pa.Table, chosen: str) -> str:
+    """The chosen column, or `sample_type` where the study lacks the default one."""
+    lacking = chosen and (chosen not in samples.column_names or samples[chosen].null_count == len(samples))
+    return "sample_type" if lacking else chosen

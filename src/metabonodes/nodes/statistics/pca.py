@@ -1,0 +1,133 @@
+"""PCA."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from metabonodes.dataset import Dataset
+from metabonodes.errors import counted
+from metabonodes.nodes.context import Context
+from metabonodes.nodes.declaration import DATASET, Node, Port, Result, Schemas
+from metabonodes.nodes.settings import column, integer, random_seed, switch
+from metabonodes.nodes.statistics import _selection
+from metabonodes.progress import part_of
+from metabonodes.statistics.folds import random_folds
+from metabonodes.statistics.scaling import Scaling, scale_in_place
+from metabonodes.tables import BOOLEAN, INTEGER, NUMBER, TEXT, Columns, make_table, with_fields
+
+MAX_COMPONENTS = 50
+_SUMMARY = {"component": INTEGER, "r2": NUMBER, "r2_cumulative": NUMBER, "q2": NUMBER}
+_DISTANCES = {"hotelling_t2": NUMBER, "residual_distance": NUMBER, "outlier": BOOLEAN}
+_KRZANOWSKI = "Krzanowski WJ (1987). Cross-validation in principal component analysis. Biometrics 43, 575-584."
+
+
+@dataclass(frozen=True)
+class Settings:
+    components: int = integer("Components", "How many to compute.", 5, minimum=1, maximum=MAX_COMPONENTS)
+    scaling: Scaling = _selection.scaling_setting()
+    colour_column: str = column("Colour by", "A sample column. It does not change the model.", "group")
+    sample_types: tuple[str, ...] = _selection.sample_types_setting("sample", "qc")
+    x_component: int = integer("Component across", "Shown first; the view offers all.", 1, minimum=1, advanced=True)
+    y_component: int = integer("Component up", "Shown first; the view offers all.", 2, minimum=1, advanced=True)
+    max_missing_percent: float = _selection.missing_limit_setting()
+    cross_validate: bool = switch("Cross-validate", "Compute Q2. It takes most of the time.", True, advanced=True)
+    folds: int = integer(
+        "Folds",
+        "Of samples and of variables.",
+        5,
+        minimum=2,
+        maximum=50,
+        advanced=True,
+        show_if=("cross_validate", [True]),
+    )
+    seed: int = random_seed(show_if=("cross_validate", [True]))
+
+
+def _component_columns(settings: Settings) -> Columns:
+    return {f"pc{index + 1}": NUMBER for index in range(settings.components)}
+
+
+def schemas(settings: Settings, samples: pa.Schema, variables: pa.Schema) -> Schemas:
+    components = _component_columns(settings)
+    return (
+        _selection.sample_results_schema(samples, {**components, **_DISTANCES}),
+        with_fields(variables, {**components, "left_out": TEXT}),
+        pa.schema(_SUMMARY),
+    )
+
+
+@_selection.empty_if_impossible(schemas)
+def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.Table) -> Result:
+    from metabonodes.statistics import pca
+    from metabonodes.views.pca import pca_view
+
+    dataset = Dataset.from_tables(samples, variables)
+    rows = _selection.rows_of_types(dataset, settings.sample_types, context)
+    chosen = _selection.select_for_model(dataset, rows, settings.max_missing_percent, "PCA", context)
+    scaled = scale_in_place(chosen.copy_values(dataset), settings.scaling)
+    model = pca.decompose(scaled, settings.components, part_of(context.progress, 0, 0.3))
+    size = f"{counted(scaled.shape[0], 'sample')} and {counted(scaled.shape[1], 'variable')}"
+    if model.count < settings.components:
+        context.warn(f"These {size} give only {counted(model.count, 'component')}; the other columns are empty.")
+    q2 = np.full(settings.components, np.nan)
+    if validated := settings.cross_validate and scaled.shape[1] > 1:
+        random = np.random.default_rng(settings.seed)
+        sample_folds = random_folds(dataset.sample_ids[chosen.rows], settings.folds, random)
+        folds = sample_folds, random_folds(dataset.variable_ids[chosen.columns], settings.folds, random)
+        q2 = pca.cross_validated_q2(scaled, model, settings.scaling, folds, part_of(context.progress, 0.3, 0.95))
+    distances = pca.outlier_distances(scaled, model)
+
+    names = _component_columns(settings)
+    cells = dict(zip(names, model.scores.T, strict=True))
+    cells |= dict(zip(_DISTANCES, (distances.hotelling_t2, distances.residual, distances.is_outlier), strict=True))
+    scores = _selection.sample_results(dataset, chosen.rows, {**names, **_DISTANCES}, cells)
+    cells = dict(zip(names, chosen.spread(model.loadings).T, strict=True))
+    cells["left_out"] = np.where(chosen.reasons == "", None, chosen.reasons)
+    loadings = _selection.variable_results(variables, dataset.included, {**names, "left_out": TEXT}, cells)
+    figures = (np.arange(1, settings.components + 1), model.r2, np.cumsum(model.r2), q2)
+    summary = make_table(_SUMMARY, dict(zip(_SUMMARY, figures, strict=True))).slice(0, model.count)
+
+    colour = _selection.colour_column(scores, settings.colour_column)
+    view = pca_view(scores, loadings, summary, distances, colour, (settings.x_component, settings.y_component))
+    methods = (
+        f"Principal component analysis{' (NIPALS, skipping missing values)' if np.isnan(scaled).any() else ''} of "
+        f"{size}, {_selection.SCALING_WORDS[settings.scaling]}, explained {np.nansum(model.r2):.1%} of the variance "
+        f"with {counted(model.count, 'component')}."
+    )
+    if validated:
+        methods += f" Q2 came from Krzanowski's {settings.folds}-fold cross-validation."
+    return Result((scores, loadings, summary), view, methods, [_KRZANOWSKI] if validated else [])
+
+
+NODE = Node(
+    id="pca",
+    name="PCA",
+    category="statistics",
+    summary="Shows the main patterns and the outliers of a dataset by principal component analysis.",
+    description="""
+The first look at any study: do the QCs lie together, do batches or groups separate, is a sample far off? Blanks,
+dilution series and excluded areas are left out. Gaps are allowed, and constant variables are left out with a warning.
+
+R2 is the share of the variance that a component explains. Q2 is the share of left-out values that the components up
+to this one predict. Components past the highest Q2 mostly describe noise.
+
+For full spectra, try *Pareto* scaling. To cluster scores together with concentrations, pass `scores` through
+**From Columns** and **Combine Datasets** to **HCA**.
+""",
+    settings=Settings,
+    inputs=DATASET,
+    outputs=(
+        Port(
+            "scores",
+            "The samples used, with their own columns, `pc1`, `pc2`, ..., `hotelling_t2`, `residual_distance`, and "
+            "`outlier` where either is past its 97.5 % limit.",
+        ),
+        Port("loadings", "The variables with `pc1`, `pc2`, ...; `left_out` says why one has no loadings."),
+        Port("summary", "For each `component` its own `r2`, and `r2_cumulative` and `q2` of the model up to it."),
+    ),
+    view="Scores with Hotelling's ellipse, loadings, explained variance and outlier distances.",
+    keywords=("principal component analysis", "scores", "loadings", "outliers", "multivariate"),
+    schemas=schemas,
+    run=run,
+)

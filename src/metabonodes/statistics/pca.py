@@ -1,0 +1,210 @@
+"""Principal component analysis of a matrix that may have gaps, with cross-validation and outlier distances."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, special
+from scipy.sparse.linalg import svds
+
+from metabonodes.progress import Progress, no_progress, part_of
+from metabonodes.statistics.scaling import Scaling, column_chunks, divide, scale_in_place
+
+OUTLIER_LEVEL = 0.975
+
+_LARGEST_GRAM = 500  # beyond it, iterating on the matrix is quicker than forming its cross products
+_NEGLIGIBLE_SHARE = 1e-12
+_NIPALS_ROUNDS = 500
+_EXTRA_DIRECTIONS, _POWER_ROUNDS = 10, 7
+
+
+@dataclass(frozen=True)
+class Components:
+    """`scores` is samples x components and `loadings` variables x components; `r2` is each one's share of variance.
+
+    Components that the data cannot give, and the scores of a sample without values, are NaN.
+    """
+
+    scores: np.ndarray
+    loadings: np.ndarray
+    r2: np.ndarray
+
+    @property
+    def count(self) -> int:
+        return int(np.isfinite(self.r2).sum())
+
+
+def principal_components(values: np.ndarray, n_components: int = 2, scaling: Scaling = "unit_variance") -> Components:
+    """A quick PCA of samples x variables, for a plot. Gaps and constant or empty variables are allowed."""
+    return decompose(scale_in_place(np.array(values, dtype=np.float64), scaling), n_components, rough=True)
+
+
+def decompose(
+    scaled: np.ndarray, n_components: int, progress: Progress = no_progress, rough: bool = False
+) -> Components:
+    """The leading components of a centred matrix: by SVD, or with gaps by NIPALS (Wold 1966), which skips them.
+
+    `rough` stops early on large matrices, where only components of nearly equal size then stay mixed. The largest
+    loading of each component is positive.
+    """
+    gaps = np.isnan(scaled)
+    has_gaps = bool(gaps.any())
+    filled = np.where(gaps, 0, scaled) if has_gaps else scaled
+    total = np.einsum("ij,ij->", filled, filled, dtype=np.float64)
+    scores, loadings = np.full((len(scaled), n_components), np.nan), np.full((scaled.shape[1], n_components), np.nan)
+    r2 = np.full(n_components, np.nan)
+    if total > 0:
+        found = _leading_loadings(filled, min(n_components, len(scaled) - 1, scaled.shape[1]), rough or has_gaps)
+        if has_gaps:
+            fitted, found, explained = _nipals(filled, gaps, found, 1e-5 if rough else 1e-13, progress)
+            fitted[gaps.all(axis=1)] = np.nan
+        else:
+            fitted = filled @ found
+            explained = (fitted**2).sum(axis=0)
+        count = int(np.cumprod(explained > _NEGLIGIBLE_SHARE * total).sum())
+        signs = np.sign(found[np.abs(found).argmax(axis=0), np.arange(found.shape[1])])
+        scores[:, :count], loadings[:, :count] = (fitted * signs)[:, :count], (found * signs)[:, :count]
+        r2[:count] = explained[:count] / total
+    return Components(scores, loadings, r2)
+
+
+def cross_validated_q2(
+    scaled: np.ndarray,
+    model: Components,
+    scaling: Scaling,
+    folds: tuple[np.ndarray, np.ndarray],
+    progress: Progress = no_progress,
+) -> np.ndarray:
+    """Q2 of the models with 1, 2, ... components, given the fold of each sample and of each variable.
+
+    Each block of cells is predicted by scores found without its variables and loadings found without its samples
+    (Krzanowski 1987, Biometrics 43, 575). As in R's pcaMethods, each subset is centred and scaled again.
+    """
+    row_sets, column_sets = ([np.flatnonzero(fold == label) for label in np.unique(fold)] for fold in folds)
+    fits = len(row_sets) + len(column_sets)
+    # Single precision halves the memory of the copies, and is ample where the fits are rough anyway.
+    kind = np.float32 if min(scaled.shape) > 2 * _LARGEST_GRAM or scaled.size > 2**22 else np.float64
+
+    def without(left_out: np.ndarray, axis: int, done: int) -> Components:
+        progress(done / fits)
+        subset = scale_in_place(_copy_without(scaled, left_out, axis, kind), scaling)
+        return decompose(subset, model.count, part_of(progress, done / fits, (done + 1) / fits), rough=True)
+
+    scores = [_facing(without(columns, 1, i).scores, model.scores) for i, columns in enumerate(column_sets)]
+    press, total = np.zeros(len(model.r2)), 0.0
+    press[model.count :] = np.nan
+    for done, rows in enumerate(row_sets, len(column_sets)):
+        loadings = _facing(without(rows, 0, done).loadings, model.loadings)
+        for columns, fold_scores in zip(column_sets, scores, strict=True):
+            residual = scaled[np.ix_(rows, columns)]
+            present = ~np.isnan(residual)
+            total += np.sum(residual**2, where=present)
+            for index in range(model.count):
+                residual -= np.outer(fold_scores[rows, index], loadings[columns, index])
+                press[index] += np.sum(residual**2, where=present)
+    return 1 - press / total
+
+
+@dataclass(frozen=True)
+class Distances:
+    """How far each sample lies from the centre within the model, and from the model; and the limits of both."""
+
+    hotelling_t2: np.ndarray
+    residual: np.ndarray
+    hotelling_limit: float
+    residual_limit: float
+
+    @property
+    def is_outlier(self) -> np.ndarray:
+        return (self.hotelling_t2 > self.hotelling_limit) | (self.residual > self.residual_limit)
+
+
+def outlier_distances(scaled: np.ndarray, model: Components) -> Distances:
+    """Hotelling's T2 and the orthogonal distance, each with the limit that 97.5 % of normal samples stay below.
+
+    T2 of samples that made the model follows a beta distribution (Tracy et al. 1992, J. Qual. Technol. 24, 88). The
+    other limit is that of Hubert et al. (2005), Technometrics 47, 64, with median and MAD. Limits that too few samples
+    or variables leave undefined are NaN.
+    """
+    n, k = len(scaled), model.count
+    scores, loadings = model.scores[:, :k], model.loadings[:, :k]
+    centred = scores - scores.mean(axis=0)
+    # With gaps, NIPALS scores are not quite uncorrelated.
+    t2 = np.einsum("ij,ji->i", centred, np.linalg.pinv(centred)) * (n - 1)
+    squares, present = np.zeros(n), np.zeros(n)
+    for columns in column_chunks(scaled.shape):
+        residual = scaled[:, columns] - scores @ loadings[columns].T
+        squares += np.nansum(residual**2, axis=1)
+        present += np.isfinite(residual).sum(axis=1)
+    distance = np.sqrt(divide(squares, present) * scaled.shape[1])
+    t2_limit = (n - 1) ** 2 / n * special.betaincinv(k / 2, (n - k - 1) / 2, OUTLIER_LEVEL) if n > k + 1 else np.nan
+    if np.nansum(model.r2) > 1 - 1e-9 or n <= k + 1:
+        return Distances(t2, distance, float(t2_limit), np.nan)
+    roots = distance ** (2 / 3)
+    spread = np.median(np.abs(roots - np.median(roots))) / special.ndtri(0.75)
+    return Distances(t2, distance, float(t2_limit), (np.median(roots) + special.ndtri(OUTLIER_LEVEL) * spread) ** 1.5)
+
+
+def hotelling_radius(n_samples: int, level: float = 0.95) -> float:
+    """The half-axis of Hotelling's ellipse in a plot of two scores, in standard deviations of each."""
+    if n_samples < 3:
+        return np.nan
+    return float(np.sqrt(2 * (n_samples - 1) / (n_samples - 2) * special.fdtri(2, n_samples - 2, level)))
+
+
+def _leading_loadings(matrix: np.ndarray, count: int, rough: bool) -> np.ndarray:
+    wide = matrix.shape[0] < matrix.shape[1]
+    side = min(matrix.shape)
+    if side <= max(_LARGEST_GRAM, 4 * count):
+        gram = matrix @ matrix.T if wide else matrix.T @ matrix
+        vectors = linalg.eigh(gram, subset_by_index=(side - count, side - 1))[1][:, ::-1]
+        vectors = matrix.T @ vectors if wide else vectors
+        return np.nan_to_num(divide(vectors, np.linalg.norm(vectors, axis=0)))
+    random = np.random.default_rng(0)
+    if not rough:
+        _, sizes, directions = svds(matrix, count, v0=random.normal(size=side))
+        return directions[np.argsort(-sizes)].T
+    # Subspace iteration (Halko et al. 2011); scikit-learn has it too, but takes longer to import than this to run.
+    basis = random.normal(size=(len(matrix), count + _EXTRA_DIRECTIONS)).astype(matrix.dtype)
+    for _ in range(_POWER_ROUNDS):
+        basis = np.linalg.qr(matrix @ np.linalg.qr((basis.T @ matrix).T)[0])[0]
+    return np.linalg.svd(basis.T @ matrix, full_matrices=False)[2][:count].T
+
+
+def _nipals(
+    residual: np.ndarray, gaps: np.ndarray, starts: np.ndarray, tolerance: float, progress: Progress
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Scores, loadings and explained sums of squares. `residual` has 0 in the gaps, and is used up."""
+    count = starts.shape[1]
+    scores, loadings, explained = np.zeros((len(residual), count)), np.zeros(starts.shape), np.zeros(count)
+    present = np.logical_not(gaps).astype(residual.dtype)
+    for index in range(count):
+        loading = starts[:, index]
+        for _ in range(_NIPALS_ROUNDS):
+            progress(index / count)
+            products = residual @ loading
+            score = np.nan_to_num(divide(products, present @ loading**2))
+            gain, explained[index] = score @ products - explained[index], score @ products
+            scores[:, index], loadings[:, index] = score, loading
+            if gain <= tolerance * explained[index]:
+                break
+            loading = np.nan_to_num(divide(score @ residual, score**2 @ present))
+            loading /= np.linalg.norm(loading)
+        for columns in column_chunks(residual.shape):
+            residual[:, columns] -= np.outer(scores[:, index], loadings[columns, index]) * present[:, columns]
+    return scores, loadings, explained
+
+
+def _copy_without(matrix: np.ndarray, left_out: np.ndarray, axis: int, kind: type) -> np.ndarray:
+    kept = np.delete(np.arange(matrix.shape[axis]), left_out)
+    rows, columns = (kept, slice(None)) if axis == 0 else (np.arange(len(matrix)), kept)
+    subset: np.ndarray = np.empty((len(rows), len(kept) if axis else matrix.shape[1]), kind)
+    for target, row in zip(subset, rows, strict=True):
+        target[:] = matrix[row, columns]
+    return subset
+
+
+def _facing(vectors: np.ndarray, full: np.ndarray) -> np.ndarray:
+    """The columns of `vectors`, each turned to correlate positively with its counterpart in the full model."""
+    full = full[:, : vectors.shape[1]]
+    vectors = np.where(np.isnan(vectors) & np.isfinite(vectors).any(axis=0), 0, vectors)
+    return vectors * np.where((vectors * (full - full.mean(axis=0))).sum(axis=0) < 0, -1, 1)

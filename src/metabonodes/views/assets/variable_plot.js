@@ -1,0 +1,82 @@
+// One value for each variable, along its axis. Only the lowest and highest value of each narrow strip is drawn, and
+// zooming draws again, so 65,536 points stay quick and no peak is lost.
+
+const STRIPS = 900, SHADES = 16;
+let [block, series] = [data.blocks[data.firstBlock], 0];
+
+function pointsWithin([from, to]) {
+  const [x, y] = [block.x, block.y[series]];
+  const [low, high] = [Math.min(from, to), Math.max(from, to)];
+  const extremes = new Map();
+  for (let i = 0; i < x.length; i++) {
+    if (Number.isNaN(y[i]) || x[i + 1] < low || x[i - 1] > high) continue;
+    const strip = x.length > 4 * STRIPS ? Math.floor(((x[i] - low) / (high - low)) * STRIPS) : i;
+    const [lowest, highest] = extremes.get(strip) ?? [i, i];
+    extremes.set(strip, [y[i] < y[lowest] ? i : lowest, y[i] > y[highest] ? i : highest]);
+  }
+  return [...new Set([...extremes.values()].flat())].sort((a, b) => a - b);
+}
+
+// plotly has no line of changing colour, so each shade is a trace of its own.
+function lineTraces(points) {
+  const [x, y, colours] = [block.x, block.y[series], block.colours?.[series]];
+  const shadeOf = (i) => {
+    const share = colours ? (colours[i] - data.range[0]) / (data.range[1] - data.range[0]) : 0;
+    return Math.min(Math.max(Math.floor((share || 0) * SHADES), 0), SHADES - 1);
+  };
+  const traces = data.shades.map((color) => ({ x: [], y: [], mode: "lines", line: { color, width: 1.3 }, hoverinfo: "skip" }));
+  points.forEach((i, place) => {
+    const before = points[place - 1];
+    if (block.isLine && (place === 0 || block.stretch[before] !== block.stretch[i])) return;
+    const [startX, startY] = block.isLine ? [x[before], y[before]] : [x[i], 0];
+    const trace = traces[shadeOf(Math.abs(startY) > Math.abs(y[i]) ? before : i)];
+    if (trace.x.at(-1) !== startX || trace.y.at(-1) !== startY) {
+      trace.x.push(null, startX);
+      trace.y.push(null, startY);
+    }
+    trace.x.push(x[i]);
+    trace.y.push(y[i]);
+  });
+  return traces;
+}
+
+function hoverTrace(points) {
+  const pick = (values) => points.map((i) => values[i]);
+  const colours = block.colours?.[series];
+  const marker = colours ? { ...data.marker, color: pick(colours) } : { color: data.shades[0] };
+  const name = block.names ? "%{hovertext}" : "%{x:.4f} ppm";
+  return {
+    x: pick(block.x), y: pick(block.y[series]), mode: "markers", hovertext: block.names && pick(block.names),
+    marker: { ...marker, size: block.isLine ? 0.1 : points.length > 300 ? 3 : 7 },
+    hovertemplate: `${name}<br>%{y:.4g}${colours ? ", r = %{marker.color:.3f}" : ""}<extra></extra>`,
+  };
+}
+
+function show(layout) {
+  const points = pointsWithin(layout.xaxis.range);
+  return Plotly.react(plot, [...lineTraces(points), hoverTrace(points)], layout);
+}
+
+function showWhole() {
+  const yaxis = { title: { text: data.yTitles[series] }, zeroline: true, zerolinecolor: "#ccc" };
+  const xaxis = { ...structuredClone(block.axis), autorangeoptions: { include: block.axis.range } };
+  return show({ ...plot.layout, xaxis, yaxis, annotations: structuredClone(block.annotations) });
+}
+
+plot.on("plotly_relayout", (change) => {
+  if (change["xaxis.autorange"]) showWhole();
+  else if (Object.keys(change).some((key) => key.startsWith("xaxis.range"))) show(plot.layout);
+});
+if (data.blocks.length > 1) {
+  addDropDown(controls, "Show", data.blocks.map((each) => each.title), data.firstBlock, (index) => {
+    block = data.blocks[index];
+    showWhole();
+  });
+}
+if (data.yTitles.length > 1) {
+  addDropDown(controls, "Component", data.yTitles, 0, (index) => {
+    series = index;
+    showWhole();
+  });
+}
+return showWhole();

@@ -1,0 +1,134 @@
+"""A result for each variable: drawn as a spectrum for NMR points, and as sticks for bins, metabolites and features."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from plotly.colors import sample_colorscale
+
+from metabonodes.tables import is_numeric, number_column, text_column
+from metabonodes.views.page import read_asset
+from metabonodes.views.theme import BLUE, PPM_TITLE, new_figure, plain
+from metabonodes.views.view import Panel
+
+# Blue to red through grey: unlike the white of the usual diverging scale, it stays visible as a line.
+_CORRELATION_SCALE = [
+    [0.0, "#053061"], [0.1, "#2F7FC1"], [0.25, "#A9C4D6"], [0.5, "#BDBDBD"], [0.75, "#DDBB99"], [0.9, "#E8601C"],
+    [1.0, "#A50F15"],
+]  # fmt: skip
+_BLOCK_TITLES = {
+    "1d": "1D spectrum",
+    "jres_center": "JRES centre band",
+    "jres_inner": "JRES inner band",
+    "jres_outer": "JRES outer band",
+    "": "Metabolites or features",
+}
+_SHADES = 16
+_MOST_NUMBERS = 1_200_000  # 6.4 MB on the page
+_MOST_NAMES, _MOST_TICKS = 60_000, 50
+_WIDEST_POINT_PPM = 0.003
+
+
+def numbers_or_nan(table: pa.Table, name: str) -> np.ndarray:
+    """A numeric column that the table may lack."""
+    present = name in table.column_names and is_numeric(table[name].type)
+    return number_column(table, name) if present else np.full(len(table), np.nan)
+
+
+def variable_labels(variables: pa.Table) -> np.ndarray:
+    """Each variable's id as figure text, after its `name` where it has another one."""
+    ids = text_column(variables, "variable_id")
+    names = text_column(variables, "name") if "name" in variables.column_names else ids
+    labels = (key if name in ("", key) else f"{name} ({key})" for key, name in zip(ids, names, strict=True))
+    return np.array([plain(label) for label in labels], dtype=object)
+
+
+def spectral_blocks(variables: pa.Table) -> np.ndarray:
+    """The block of each variable on a ppm axis, and '' for all others."""
+    on_axis = np.isfinite(numbers_or_nan(variables, "ppm"))
+    if "block" not in variables.column_names:
+        return np.where(on_axis, "1d", "").astype(object)
+    return np.where(on_axis, text_column(variables, "block"), "")
+
+
+def variable_panel(
+    title: str,
+    variables: pa.Table,
+    series: Mapping[str, np.ndarray],
+    caption: str,
+    correlations: np.ndarray | None = None,
+    driver: int | None = None,
+) -> Panel:
+    """`series` maps y-axis titles to one value for each row of `variables`; the reader picks the series and block.
+
+    `correlations` colours a single series. An arrow marks the row `driver`.
+    """
+    shown = dict(list(series.items())[: max(_MOST_NUMBERS // len(variables) - 1, 1)])
+    names = spectral_blocks(variables)
+    order = list(dict.fromkeys(names))
+    blocks = [_block(variables, np.flatnonzero(names == name), name, shown, correlations, driver) for name in order]
+    data: dict[str, Any] = {
+        "blocks": blocks,
+        "firstBlock": 0 if driver is None else order.index(names[driver]),
+        "yTitles": list(shown),
+        "shades": [BLUE],
+    }
+    if correlations is not None:
+        bar = {"title": {"text": "Correlation r", "side": "right"}, "thickness": 14}
+        data["marker"] = {"colorscale": _CORRELATION_SCALE, "cmin": -1, "cmax": 1, "colorbar": bar}
+        data["shades"] = sample_colorscale(_CORRELATION_SCALE, list((np.arange(_SHADES) + 0.5) / _SHADES))
+        data["range"] = [-1, 1]
+    figure = new_figure(blocks[0]["axis"]["title"]["text"], next(iter(shown)), showlegend=False)
+    return Panel(title, figure, caption, read_asset("variable_plot.js"), data)
+
+
+def _block(
+    variables: pa.Table,
+    rows: np.ndarray,
+    name: str,
+    series: Mapping[str, np.ndarray],
+    correlations: np.ndarray | None,
+    driver: int | None,
+) -> dict[str, Any]:
+    x, axis_title = _coordinate(variables, rows, bool(name))
+    order = np.argsort(x, kind="stable")
+    rows, x = rows[order], x[order]
+    step = float(np.median(np.diff(x))) if len(x) > 1 else np.inf
+    is_line = bool(name) and step < _WIDEST_POINT_PPM
+    margin = 0.0 if is_line else (x[-1] - x[0]) / min(len(x), 100) or 1.0
+    ends = [float(x[0] - margin), float(x[-1] + margin)]
+    block: dict[str, Any] = {
+        "title": _BLOCK_TITLES.get(name, name),
+        "x": x.astype(np.float32),
+        "y": [values[rows].astype(np.float32) for values in series.values()],
+        "isLine": is_line,
+        "axis": {"title": {"text": axis_title}, "range": ends[::-1] if name else ends, "showgrid": False},
+        "annotations": [],
+    }
+    if is_line:  # the line breaks at exclusions
+        block["stretch"] = np.cumsum(np.diff(x, prepend=x[0]) > 5 * step).astype(np.uint16)
+    elif len(rows) <= _MOST_NAMES:
+        block["names"] = list(variable_labels(variables.take(rows)))
+    if axis_title == "Variable" and len(rows) <= _MOST_TICKS:
+        block["axis"] |= {
+            "tickvals": x.tolist(),
+            "ticktext": block["names"],
+            "tickangle": -45,
+            "tickfont": {"size": 11},
+        }
+    if correlations is not None:
+        block["colours"] = [correlations[rows].astype(np.float32)]
+    if driver is not None and driver in rows:
+        height = float(next(iter(series.values()))[driver])
+        block["annotations"] = [{"x": float(x[rows == driver][0]), "y": height, "text": "driver", "ax": 0, "ay": -24}]
+    return block
+
+
+def _coordinate(variables: pa.Table, rows: np.ndarray, spectral: bool) -> tuple[np.ndarray, str]:
+    if spectral:
+        return number_column(variables, "ppm")[rows], PPM_TITLE
+    for column, title in (("mz", "m/z"), ("rt_s", "Retention time (s)")):
+        if len(rows) > _MOST_TICKS and np.isfinite(x := numbers_or_nan(variables, column)[rows]).all():
+            return x, title
+    return np.arange(1.0, len(rows) + 1), "Variable"
