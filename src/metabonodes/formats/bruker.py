@@ -93,9 +93,11 @@ def read_processed(folder: str | Path) -> Spectrum:
     # After a strip transform SI, OFFSET and SW_p all describe the strip.
     with np.errstate(all="ignore"):
         ppm = procs.number("OFFSET") - np.arange(size) * (procs.number("SW_p") / mhz / size)
-    scans, gain = _scans_and_gain(read_parameters(folder / "acqus")) if is_file(folder / "acqus") else (1.0, 1.0)
+    acqus = read_parameters(folder / "acqus")
     broadening_hz = {0: 0.0, 1: procs.number("LB", np.nan)}.get(int(procs.number("WDW", 1)), np.nan)
-    return Spectrum(_scaled(values, procs, "NC_proc"), ppm, mhz, broadening_hz, scans, gain)
+    return Spectrum(
+        _scaled(values, procs, "NC_proc"), ppm, mhz, broadening_hz, *_scans_and_gain(acqus), acqus.number("SW_h")
+    )
 
 
 def read_stored_processing(folder: str | Path) -> StoredProcessing:

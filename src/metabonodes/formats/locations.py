@@ -133,11 +133,14 @@ class _Archive:
         for member in self.zip.infolist():
             name = member.filename.replace("\\", "/")  # as Windows PowerShell writes them
             parts = [part for part in name.split("/") if part not in ("", ".")]
-            if name.endswith("/") or ".." in parts:
+            if ".." in parts:
                 continue
-            self.members["/".join(parts)] = member
+            if is_folder := name.endswith("/"):
+                self.children.setdefault("/".join(parts), {})
+            else:
+                self.members["/".join(parts)] = member
             for depth, part in enumerate(parts):
-                self.children["/".join(parts[:depth])][part] = depth < len(parts) - 1
+                self.children["/".join(parts[:depth])][part] = is_folder or depth < len(parts) - 1
 
     def member(self, inner: str, path: Path) -> zipfile.ZipInfo:
         if inner not in self.members:

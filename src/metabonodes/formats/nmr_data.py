@@ -52,7 +52,10 @@ class Fid:
 
 @dataclass(frozen=True)
 class Spectrum:
-    """A real spectrum that other software has processed, on evenly spaced, falling `ppm`."""
+    """A real spectrum that other software has processed, on evenly spaced, falling `ppm`. Gaps are NaN.
+
+    `scans`, `receiver_gain` and `sweep_hz` are those of the acquisition, as far as they are known.
+    """
 
     values: np.ndarray
     ppm: np.ndarray
@@ -60,15 +63,18 @@ class Spectrum:
     line_broadening_hz: float = np.nan
     scans: float = 1.0
     receiver_gain: float = 1.0
+    sweep_hz: float = np.nan
 
     def __post_init__(self) -> None:
-        _check_values(self.values)
+        _check_values(self.values[~np.isnan(self.values)])
         _check_range("first chemical shift", self.ppm[0], -1000, 1000)
         _check_range("spectral width in ppm", self.ppm[0] - self.ppm[-1], 0.01, 2000)
         _check_range("number of scans", self.scans, 1, 1e9)
         _check_range("receiver gain", self.receiver_gain, 1e-3, 1e9)
         if not np.isnan(self.spectrometer_mhz):
             _check_range("spectrometer frequency in MHz", self.spectrometer_mhz, 1, 5000)
+        if not np.isnan(self.sweep_hz):
+            _check_range("spectral width in Hz", self.sweep_hz, 1, 1e7)
 
 
 def _check_values(values: np.ndarray) -> None:

@@ -1,0 +1,165 @@
+"""One experiment from its file to a phased, referenced spectrum on the common axis."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from metabonodes.errors import UserError
+from metabonodes.formats import bruker, nmr_files
+from metabonodes.formats.nmr_data import Fid, Spectrum
+from metabonodes.nmr.fourier import apply_phase, exponential_window, to_spectrum, unreferenced_ppm
+from metabonodes.nmr.noise import noise_level
+from metabonodes.nmr.phasing import WATER_PPM, Phase, find_phase
+from metabonodes.nmr.referencing import ReferencePeak, find_reference
+from metabonodes.nmr.resampling import Axis, interpolate_onto, transform_onto
+
+DEFAULT_AXIS = Axis(10.0, 0.00025, 42_001)
+
+_PHASING_BROADENING_HZ = 0.3  # fixed, so that the phase does not depend on the user's broadening
+_ASSUMED_MHZ = 600.0  # only sizes the search for the reference, in a table that names no frequency
+_LOWEST_METABOLITE_PPM = 0.5
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to process. The choices are those of the Import NMR node."""
+
+    axis: Axis = DEFAULT_AXIS
+    line_broadening_hz: float = 0.3
+    phase: str = "auto"
+    baseline: str = "auto"
+    reference: str = "auto"
+    scale_intensities: bool = True
+
+
+@dataclass(frozen=True)
+class Imported:
+    """A spectrum on the recipe's axis, and what was done to it. What does not apply is NaN.
+
+    `reference_shift_ppm` was added to the unreferenced axis (`fourier.unreferenced_ppm`), and `intensity_scale`
+    multiplied the vendor's intensities. `line_width_hz` includes the broadening.
+    """
+
+    values: np.ndarray
+    spectrometer_mhz: float
+    line_broadening_hz: float
+    phase0_deg: float
+    phase1_deg: float
+    phase_score: float
+    baseline: str
+    reference: str
+    reference_shift_ppm: float
+    line_width_hz: float
+    signal_to_noise: float
+    intensity_scale: float
+    eretic_factor: float = np.nan
+
+
+def import_spectrum(path: str | Path, recipe: Recipe) -> Imported:
+    """Read and process the experiment at a path from Find Experiments."""
+    path = Path(path)
+    is_bruker = nmr_files.format_of(path) == "bruker"
+    signal = bruker.read_processed(path) if is_bruker and recipe.phase == "vendor" else nmr_files.read_signal(path)
+    needs_stored = recipe.phase != "auto" or recipe.reference == "stored"
+    stored = (
+        bruker.read_stored_processing(path) if is_bruker and (needs_stored or isinstance(signal, Spectrum)) else None
+    )
+    if isinstance(signal, Spectrum):
+        imported = process_spectrum(signal, recipe, stored.reference_shift_ppm if stored else 0.0)
+    elif needs_stored and not stored:
+        raise UserError(
+            f"'{path}' is a FID that is not in Bruker's format, so no stored processing is read from it. "
+            "Choose automatic phase and a reference signal."
+        )
+    else:
+        imported = process_fid(signal, recipe, stored)
+    factor = bruker.read_eretic_factor(path) if is_bruker else np.nan
+    return replace(imported, eretic_factor=factor * imported.intensity_scale)
+
+
+def process_fid(fid: Fid, recipe: Recipe, stored: bruker.StoredProcessing | None = None) -> Imported:
+    """Window, transform, phase, reference and level a FID. `stored` is needed where the recipe asks for it."""
+    size = 1 << (2 * len(fid.values) - 1).bit_length()
+    ppm, windowed = unreferenced_ppm(fid, size), _windowed(fid, recipe.line_broadening_hz)
+    whole = to_spectrum(windowed.values, size, fid.group_delay)
+    if stored and recipe.phase == "stored":
+        phase = Phase(stored.phase0_deg, stored.phase1_deg, np.nan)
+    elif recipe.line_broadening_hz == _PHASING_BROADENING_HZ:
+        phase = find_phase(whole, ppm, fid.spectrometer_mhz)
+    else:
+        sharp = to_spectrum(_windowed(fid, _PHASING_BROADENING_HZ).values, size, fid.group_delay)
+        phase = find_phase(sharp, ppm, fid.spectrometer_mhz)
+    real = apply_phase(whole, phase.phase0_deg, phase.phase1_deg).real
+    noise = noise_level(real)
+    peak = _reference(real, ppm, fid.spectrometer_mhz, noise, recipe, stored.reference_shift_ppm if stored else 0.0)
+    axis = recipe.axis.moved(-peak.shift_ppm)
+    values = transform_onto(windowed, phase.phase0_deg, phase.phase1_deg, axis)
+    baseline = "none"
+    return _finish(values, fid, recipe, recipe.line_broadening_hz, phase, baseline, peak, noise)
+
+
+def process_spectrum(spectrum: Spectrum, recipe: Recipe, stored_shift_ppm: float = 0.0) -> Imported:
+    """Reference and resample a processed spectrum, whose axis already includes `stored_shift_ppm`."""
+    ppm, noise = spectrum.ppm - stored_shift_ppm, noise_level(spectrum.values)
+    mhz = _ASSUMED_MHZ if np.isnan(spectrum.spectrometer_mhz) else spectrum.spectrometer_mhz
+    peak = _reference(spectrum.values, ppm, mhz, noise, recipe, stored_shift_ppm)
+    if peak.name == "none" and recipe.reference != "none":
+        peak = replace(peak, shift_ppm=stored_shift_ppm)
+    if np.isnan(spectrum.spectrometer_mhz):
+        peak = replace(peak, width_hz=np.nan)
+    axis = recipe.axis.moved(-peak.shift_ppm)
+    values = interpolate_onto(spectrum.values, ppm, axis)
+    baseline = "none"
+    phase = Phase(np.nan, np.nan, np.nan)
+    return _finish(values, spectrum, recipe, spectrum.line_broadening_hz, phase, baseline, peak, noise)
+
+
+def _windowed(fid: Fid, line_broadening_hz: float) -> Fid:
+    window = exponential_window(fid, line_broadening_hz)
+    if fid.group_delay == 0:
+        window[0] /= 2  # the first point stands for half an interval; in full it would lift the baseline
+    return replace(fid, values=fid.values * window)
+
+
+def _reference(
+    values: np.ndarray, ppm: np.ndarray, mhz: float, noise: float, recipe: Recipe, stored_shift_ppm: float
+) -> ReferencePeak:
+    if recipe.reference not in ("stored", "none"):
+        return find_reference(values, ppm, mhz, noise, recipe.reference) or ReferencePeak("none", 0.0, np.nan)
+    measured = find_reference(values, ppm, mhz, noise, "auto")
+    shift_ppm = stored_shift_ppm if recipe.reference == "stored" else 0.0
+    return ReferencePeak(recipe.reference, shift_ppm, measured.width_hz if measured else np.nan)
+
+
+def _finish(
+    values: np.ndarray,
+    source: Fid | Spectrum,
+    recipe: Recipe,
+    line_broadening_hz: float,
+    phase: Phase,
+    baseline: str,
+    peak: ReferencePeak,
+    noise: float,
+) -> Imported:
+    ppm, known = recipe.axis.ppm, ~np.isnan(values)
+    if not known.any():
+        raise UserError(f"The spectrum has no point between {ppm[-1]:g} and {ppm[0]:g} ppm. Widen the axis.")
+    signals = values[known & (ppm > _LOWEST_METABOLITE_PPM) & ((ppm < WATER_PPM[0]) | (ppm > WATER_PPM[1]))]
+    # A Fourier sum grows with the sampling rate, so areas would else depend on the spectral width.
+    sweep_khz = 1.0 if np.isnan(source.sweep_hz) else source.sweep_hz / 1000
+    scale = 1 / (source.scans * source.receiver_gain * sweep_khz) if recipe.scale_intensities else 1.0
+    return Imported(
+        values=values * scale,
+        spectrometer_mhz=source.spectrometer_mhz,
+        line_broadening_hz=line_broadening_hz,
+        phase0_deg=phase.phase0_deg,
+        phase1_deg=phase.phase1_deg,
+        phase_score=phase.score,
+        baseline=baseline,
+        reference=peak.name,
+        reference_shift_ppm=peak.shift_ppm,
+        line_width_hz=peak.width_hz,
+        signal_to_noise=signals.max() / noise if len(signals) and noise > 0 else np.nan,
+        intensity_scale=scale,
+    )

@@ -1,0 +1,112 @@
+"""Which experiments belong to one sample, and which of them are its 1D and its JRES."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from metabonodes.errors import name_some
+from metabonodes.nmr.experiments import Experiment
+
+# In order of preference. The later names of each are Varian's and JEOL's.
+_FAMILIES = {"noesy": "noe", "cpmg": "cpmg|project", "zg": "^zg|^s2pul|^presat|^single_pulse|^proton"}
+_PROTON = re.compile(r"1h|h1|proton|hydrogen( atom)?|", re.IGNORECASE)
+
+Wanted = Callable[[Experiment], bool]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A 1D experiment with its JRES. For a sample without a usable 1D, `experiment.problem` says why."""
+
+    experiment: Experiment
+    jres: Experiment | None = None
+
+
+def family_of(pulse_program: str) -> str:
+    """noesy, cpmg or zg; any other pulse program is a family of its own."""
+    name = pulse_program.lower()
+    return next((family for family, pattern in _FAMILIES.items() if re.search(pattern, name)), name)
+
+
+def is_proton_1d(experiment: Experiment) -> bool:
+    about = experiment.description
+    return not experiment.problem and about.dimensions == 1 and bool(_PROTON.fullmatch(about.nucleus))
+
+
+def usual_family(experiments: Sequence[Experiment]) -> Wanted:
+    """For each format, the preferred family among those that are at least half as common as the commonest."""
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    for experiment in filter(is_proton_1d, experiments):
+        counts[experiment.description.format][family_of(experiment.description.pulse_program)] += 1
+    chosen = {}
+    for vendor, count in counts.items():
+        commonest, most = count.most_common(1)[0]
+        chosen[vendor] = next((family for family in _FAMILIES if 2 * count[family] >= most), commonest)
+    return lambda found: family_of(found.description.pulse_program) in ("", chosen[found.description.format])
+
+
+def pair_samples(experiments: Sequence[Experiment], wanted: Wanted) -> list[Sample]:
+    """One sample for each wanted 1D proton experiment, and one with a problem for each sample that has none."""
+    chosen = {found.path for found in experiments if is_proton_1d(found) and wanted(found)}
+    folders: dict[Path, list[Experiment]] = defaultdict(list)
+    for found in experiments:
+        folders[found.path if found.number is None else found.path.parent].append(found)
+    groups = [group for members in folders.values() for group in _split_by_tube(members, chosen)]
+    return [_make_sample(group, chosen) for group in groups]
+
+
+def _split_by_tube(members: list[Experiment], chosen: set[Path]) -> list[list[Experiment]]:
+    """Automation gives each sample a decade (10, 11, 12; 20, 21); else a sample's experiments follow one another."""
+    tens = [(found.number or 0) // 10 for found in members if found.path in chosen]
+    if len(tens) == 1 and all(_same_tube(a, b) for a in members for b in members if a.path in chosen):
+        if len({(found.number or 0) // 10 for found in members}) == 1 or not any(found.problem for found in members):
+            return [members]
+    if len(set(tens)) < len(tens):
+        return _split_in_sequence(members, chosen)
+    decades = defaultdict(list)
+    for found in members:
+        decades[(found.number or 0) // 10].append(found)
+    return list(decades.values())
+
+
+def _split_in_sequence(members: list[Experiment], chosen: set[Path]) -> list[list[Experiment]]:
+    order = [found.path in chosen for found in members if found.path in chosen or _is_jres(found)]
+    jres_comes_first = not order[0] and order[-1]
+    groups: list[list[Experiment]] = []
+    for found in reversed(members) if jres_comes_first else members:
+        # An unreadable folder may be the next sample's 1D, whose JRES must not go to this sample.
+        if found.path in chosen or found.problem or not groups or not _same_holder(groups[-1][0], found):
+            groups.append([])
+        groups[-1].append(found)
+    return groups[::-1] if jres_comes_first else groups
+
+
+def _same_tube(first: Experiment, second: Experiment) -> bool:
+    return (first.number or 0) // 10 == (second.number or 0) // 10 or _same_holder(first, second)
+
+
+def _same_holder(first: Experiment, second: Experiment) -> bool:
+    return len({first.description.holder, second.description.holder} - {""}) < 2
+
+
+def _is_jres(experiment: Experiment) -> bool:
+    about = experiment.description
+    return about.format == "bruker" and about.dimensions == 2 and "jres" in about.pulse_program.lower()
+
+
+def _make_sample(group: list[Experiment], chosen: set[Path]) -> Sample:
+    jres = next(filter(_is_jres, group), None)
+    for found in sorted(group, key=lambda found: found.path not in chosen):
+        if found.path in chosen or found.problem:
+            # An unreadable neighbour may be the JRES; passing it on gets its fault listed by the node that needs it.
+            return Sample(found, jres or next((other for other in group if other.problem and other != found), None))
+    held = name_some(dict.fromkeys(map(_kind_of, group)))
+    problem = f"'{group[0].path}' has no 1D proton experiment with the chosen pulse program, only {held}."
+    return Sample(replace(group[0], problem=problem), jres)
+
+
+def _kind_of(experiment: Experiment) -> str:
+    about = experiment.description
+    return " ".join(filter(None, [f"{about.dimensions}D", about.nucleus, about.pulse_program]))

@@ -1,0 +1,201 @@
+"""Find NMR Experiments."""
+
+import fnmatch
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+
+from metabonodes.errors import UserError, counted, name_some
+from metabonodes.nodes.context import Context
+from metabonodes.nodes.declaration import Node, Port, Result, Schemas
+from metabonodes.nodes.settings import choice, file_path, integer, random_seed, text
+from metabonodes.tables import INTEGER, TEXT, make_table, take_rows
+
+if TYPE_CHECKING:
+    from metabonodes.nmr.experiments import Experiment
+    from metabonodes.nmr.pairing import Sample, Wanted
+
+_COLUMNS = {
+    "sample_id": TEXT,
+    "path": TEXT,
+    "jres_path": TEXT,
+    "sample_type": TEXT,
+    "acquired_at": TEXT,
+    "injection_order": INTEGER,
+    "pulse_program": TEXT,
+    "title": TEXT,
+    "format": TEXT,
+    "problem": TEXT,
+}
+_WORDS = (
+    "Words, separated by commas, that mark a {} in its id or title, in any letter case. A word must stand on its own "
+    "or next to digits; `*` stands for any text. Leave empty to label none."
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    path: str = file_path(
+        "Data folder or zip",
+        "The folder or zip that holds the study; all folders and zips inside it are searched. To choose a folder with "
+        "the file browser, pick any plain file in it, such as the sample sheet. A file of NMR data, or a table of "
+        "processed spectra, stands for itself.",
+    )
+    pulse_program: str = choice(
+        "1D experiment",
+        "Which 1D experiment to take where samples have several.",
+        "auto",
+        {
+            "auto": ("Automatic", "NOESY, else CPMG, else one pulse, as long as most samples have it."),
+            "noesy": ("NOESY", "noesygppr1d, noesypr1d, metnoesy and the like."),
+            "cpmg": ("CPMG", "cpmgpr1d and the like, which suppress the broad signals of proteins."),
+            "zg": ("One pulse", "zg, zg30, zgpr, s2pul, presat and the like."),
+            "named": ("By name", "The pulse program that you name."),
+        },
+    )
+    pulse_program_name: str = text(
+        "Pulse program",
+        "Its name, in which `*` stands for any text: `ledbp*`. `*` alone takes every 1D proton experiment.",
+        "*",
+        show_if=("pulse_program", ["named"]),
+    )
+    id_source: str = choice(
+        "Sample ids from",
+        "The ids must match those of your sample sheet.",
+        "folder",
+        {
+            "folder": ("Folder or file name", "The sample's folder; in a rack, the experiment number."),
+            "title": ("Title", "The experiment's title; the folder where it has none."),
+        },
+    )
+    qc_pattern: str = text("QC names", _WORDS.format("pooled quality control"), "QC, pool, pooled")
+    blank_pattern: str = text("Blank names", _WORDS.format("blank"), "blank")
+    subset_size: int = integer(
+        "Samples for a trial run", "Take only this many samples, drawn at random. 0 takes all.", 0, minimum=0
+    )
+    seed: int = random_seed()
+
+
+def schemas(settings: Settings) -> Schemas:
+    return [pa.schema(_COLUMNS)]
+
+
+def run(settings: Settings, context: Context) -> Result:
+    from metabonodes.formats.nmr_files import LOOKED_FOR
+    from metabonodes.nmr.experiments import find_experiments
+    from metabonodes.nmr.pairing import pair_samples
+
+    root = context.input_path(settings.path, "data folder")
+    root = root.parent if root.is_file() and root.suffix.lower() != ".zip" else root
+    experiments = find_experiments(root, context.progress)
+    samples = pair_samples(experiments, _wanted(settings, experiments))
+    usable = np.array([not sample.experiment.problem for sample in samples], dtype=bool)
+    if not usable.any():
+        detail = samples[0].experiment.problem if samples else "Choose the folder that holds the data."
+        raise UserError(f"No usable 1D proton experiment is in '{root}'. Looked for {LOOKED_FOR}. {detail}")
+    table = _table(samples, settings)
+    _report(table, usable, context)
+    methods = ""
+    if 0 < settings.subset_size < usable.sum():
+        drawn = np.random.default_rng(settings.seed).choice(np.flatnonzero(usable), settings.subset_size, replace=False)
+        table = take_rows(table, np.sort(drawn))
+        context.warn(f"Trial run: only {settings.subset_size:,} of {counted(usable.sum(), 'sample')} are listed.")
+        methods = f"A random subset of {settings.subset_size:,} of {counted(usable.sum(), 'sample')} was analysed."
+    return Result([table], methods=methods)
+
+
+def _wanted(settings: Settings, experiments: "list[Experiment]") -> "Wanted":
+    from metabonodes.nmr.pairing import family_of, usual_family
+
+    if settings.pulse_program == "auto":
+        return usual_family(experiments)
+    if settings.pulse_program == "named":
+        name = settings.pulse_program_name.strip().lower()
+        return lambda found: fnmatch.fnmatchcase(found.description.pulse_program.lower(), name)
+    return lambda found: family_of(found.description.pulse_program) in ("", settings.pulse_program)
+
+
+def _table(samples: "list[Sample]", settings: Settings) -> pa.Table:
+    from metabonodes.nmr.experiments import make_unique, name_samples
+
+    experiments = [sample.experiment for sample in samples]
+    about = [experiment.description for experiment in experiments]
+    names = name_samples(experiments)
+    ids = names
+    if settings.id_source == "title":
+        ids = make_unique([one.title or name for one, name in zip(about, names, strict=True)])
+    dated = sorted((one.acquired_at, row) for row, one in enumerate(about) if one.acquired_at)
+    order = {row: rank for rank, (_, row) in enumerate(dated, start=1)}
+    texts = {
+        "sample_id": ids,
+        "path": [str(experiment.path) for experiment in experiments],
+        "jres_path": [str(sample.jres.path) if sample.jres else "" for sample in samples],
+        "sample_type": [_sample_type([name, one.title], settings) for name, one in zip(names, about, strict=True)],
+        **{name: [getattr(one, name) for one in about] for name in ("acquired_at", "pulse_program", "title", "format")},
+        "problem": [experiment.problem for experiment in experiments],
+    }
+    cells = {
+        name: [cell.encode(errors="replace").decode() or None for cell in column] for name, column in texts.items()
+    }
+    return make_table(_COLUMNS, {**cells, "injection_order": [order.get(row) for row in range(len(samples))]})
+
+
+def _sample_type(labels: list[str], settings: Settings) -> str:
+    for kind, pattern in (("blank", settings.blank_pattern), ("qc", settings.qc_pattern)):
+        words = [_spaced(word) for word in pattern.split(",") if word.strip()]
+        if any(fnmatch.fnmatchcase(f" {_spaced(label)} ", f"* {word} *") for word in words for label in labels):
+            return kind
+    return "sample"
+
+
+def _spaced(label: str) -> str:
+    """'PoolQC_01' as 'pool qc 01'."""
+    return " ".join(re.findall(r"\d+|(?:[^\W\d_]|\*)+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label))).lower()
+
+
+def _report(table: pa.Table, usable: np.ndarray, context: Context) -> None:
+    good = take_rows(table, usable)
+    programs = Counter(name for name in good["pulse_program"].to_pylist() if name)
+    kinds = Counter(good["sample_type"].to_pylist())
+    context.note(
+        f"Found {counted(len(good), 'sample')} ({counted(kinds['qc'], 'QC')}, {counted(kinds['blank'], 'blank')}), "
+        f"{len(good) - good['jres_path'].null_count:,} with a JRES."
+        + (f" The 1D experiment is {name_some(programs)}." if programs else "")
+    )
+    if len(programs) > 1:
+        context.warn(f"The samples were measured with different pulse programs: {name_some(programs)}.")
+    if not usable.all():
+        bad = take_rows(table, ~usable)
+        context.warn(
+            f"No usable 1D experiment for {counted(len(bad), 'sample')}: {name_some(bad['sample_id'].to_pylist())}. "
+            "The column 'problem' says why, and Import NMR will skip them."
+        )
+
+
+NODE = Node(
+    id="find_experiments",
+    name="Find NMR Experiments",
+    category="nmr",
+    summary="Lists the NMR samples in a folder or zip, each with its 1D and JRES experiment.",
+    description="""
+Start an NMR workflow here, and connect Import NMR. The node finds Bruker and Varian/Agilent folders, JEOL, JCAMP-DX
+and nmrML files, and tables of processed spectra. Zips are read in place, and your data is never changed.
+
+Each sample gets one row. Its id is the name of its folder or file, or its experiment number where one folder holds a
+whole rack. The row also has the path of the sample's JRES, its type, and the time and order of acquisition. A sample
+whose 1D experiment is unreadable or has another pulse program keeps its row, with the reason under `problem`.
+
+For blood, choose the CPMG experiment. To try a workflow quickly on a large study, set a number of samples for a trial
+run.
+""",
+    settings=Settings,
+    outputs=(Port("experiments", "One row for each sample, with the paths of its experiments."),),
+    keywords=("Bruker", "TopSpin", "Varian", "Agilent", "JEOL", "JCAMP", "nmrML", "FID", "read"),
+    schemas=schemas,
+    run=run,
+)
