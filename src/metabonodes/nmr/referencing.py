@@ -14,7 +14,9 @@ _SIGNAL_TO_NOISE = 10.0
 _FINE_STEP_HZ = 0.02
 _SINGLET_FOOT_HZ = 30.0
 _DOUBLET_FOOT_HZ = 5.0
+_COUPLING_TOLERANCE_HZ = 0.4
 _BOUND_TSP_WIDENING = 1.6
+_FREE_TSP_HZ = 2.5
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ def find_reference(values: np.ndarray, ppm: np.ndarray, mhz: float, noise: float
         return tsp
     glucose = search.doublet("glucose", tsp)
     if name == "auto":
-        is_bound = tsp and glucose and tsp.width_hz > _BOUND_TSP_WIDENING * glucose.width_hz
+        is_bound = tsp and glucose and tsp.width_hz > max(_BOUND_TSP_WIDENING * glucose.width_hz, _FREE_TSP_HZ)
         return glucose if is_bound or not tsp else tsp
     return glucose if name == "glucose" else search.doublet("alanine", tsp or glucose)
 
@@ -81,7 +83,9 @@ class _Search:
         first_hz, second_hz = (offsets_hz[line][near[line].argmax()] for line in lines)
         low, high = _half_height_edges(offsets_hz, near)
         centre_ppm = rough_ppm + (first_hz + second_hz) / 2 / self._mhz
-        return ReferencePeak(name, true_ppm - centre_ppm, high - low - (second_hz - first_hz))
+        width_hz = high - low - (second_hz - first_hz)
+        is_doublet = abs(second_hz - first_hz - coupling_hz) < _COUPLING_TOLERANCE_HZ and 0 < width_hz < coupling_hz
+        return ReferencePeak(name, true_ppm - centre_ppm, width_hz) if is_doublet else None
 
     def _around(self, centre_ppm: float, reach_hz: float, step_hz: float) -> tuple[np.ndarray, np.ndarray]:
         """Rising offsets from a chemical shift, and the spectrum there; level beyond its ends."""
