@@ -1,17 +1,16 @@
 """Small builders and shortcuts for all tests."""
 
 import os
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pytest
 
+from metabonodes.api import run_node
 from metabonodes.dataset import Dataset
-from metabonodes.nodes.catalogue import get_node
-from metabonodes.nodes.context import Context
-from metabonodes.nodes.declaration import Result
+
+__all__ = ["DATA", "ROOT", "knime_sources", "make_dataset", "real_data", "run_node"]
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("METABONODES_DATA", ROOT.parent / "shared" / "data"))
@@ -36,32 +35,6 @@ def make_dataset(values, samples=None, variables=None):
         pa.table({"variable_id": variable_ids, **(variables or {})}),
         values,
     )
-
-
-@dataclass
-class Run:
-    """A finished node. `run["scores"]` is an output table."""
-
-    outputs: dict
-    result: Result
-    warnings: list
-    notes: list
-
-    def __getitem__(self, port_name):
-        return self.outputs[port_name]
-
-    @property
-    def dataset(self):
-        return Dataset.from_tables(self["samples"], self["variables"])
-
-
-def run_node(node_id, *inputs, **settings):
-    """Run a node on tables; a Dataset stands for its two."""
-    node, context = get_node(node_id), Context()
-    tables = [table for given in inputs for table in (given.to_tables() if isinstance(given, Dataset) else [given])]
-    result = node.execute(node.make_settings(settings), tables, context)
-    outputs = dict(zip((port.name for port in node.outputs), result.tables, strict=True))
-    return Run(outputs, result, context.warnings, context.notes)
 
 
 def knime_sources():

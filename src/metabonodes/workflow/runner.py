@@ -9,10 +9,12 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from metabonodes.dataset import Dataset
 from metabonodes.errors import UserError
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import Result
 from metabonodes.progress import Progress, no_progress
+from metabonodes.views.view import message_view
 from metabonodes.workflow.model import Output, Step, Workflow
 
 # Entered as a step starts; what it yields is told the step's progress.
@@ -31,7 +33,23 @@ class StepRun:
     seconds: float
 
     def __getitem__(self, port_name: str) -> pa.Table:
-        return self.result.tables[self.step[port_name].port]
+        return self.outputs[port_name]
+
+    @property
+    def outputs(self) -> dict[str, pa.Table]:
+        return {port.name: table for port, table in zip(self.step.node.outputs, self.result.tables, strict=True)}
+
+    @property
+    def dataset(self) -> Dataset:
+        """The outputs `samples` and `variables` as one matrix."""
+        return Dataset.from_tables(self["samples"], self["variables"])
+
+    def view_html(self) -> str:
+        """The view as a page that works offline."""
+        from metabonodes.views.page import view_page
+
+        view = self.result.view or message_view("This node has no view.")
+        return view_page(view, self.step.node.name, self.notes)
 
 
 def unwatched(_step: Step) -> AbstractContextManager[Progress]:

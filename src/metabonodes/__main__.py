@@ -1,0 +1,5 @@
+"""`python -m metabonodes` is the `metabonodes` command."""
+
+from metabonodes.cli.main import main
+
+main()
