@@ -1,0 +1,142 @@
+"""J-resolved spectra: from the raw increments to projections in which each multiplet is one line.
+
+The steps are those of KIMBLE (Verhoeven, Giera and Mayboroda, Anal. Chim. Acta 2018, 1044, 66-76). We tilt by a phase
+ramp in the time domain, which is exact where KIMBLE moves rows by whole points, and transform only the rows in use.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import fft, ndimage
+
+from metabonodes.errors import UserError
+from metabonodes.formats.bruker import Series, read_ser
+from metabonodes.nmr.fourier import phase_ramp, time_s, to_spectrum, unreferenced_ppm
+from metabonodes.nmr.jres_reference import match_to_1d
+
+MIN_INCREMENTS, MAX_INCREMENTS = 8, 1024  # 32 to 64 are usual
+MAX_JRES_POINTS = 2**16  # of one increment; 4,096 to 8,192 are usual
+_WIDEST_J_HZ = 500.0
+_MAGNITUDE_MODES = (0, 1)
+
+
+@dataclass(frozen=True)
+class JresOptions:
+    """`band_edges_hz` are the upper ends of the bands, as distances from J = 0. Sizes are after zero filling."""
+
+    band_edges_hz: tuple[float, ...] = (1.8, 5.5, 10.0)
+    symmetrise: bool = True
+    minimum_correlation: float = 0.35
+    j_size: int = 256
+    shift_size: int = 16384
+
+
+@dataclass(frozen=True)
+class JresSpectrum:
+    """A tilted magnitude spectrum, `j_hz` (rising, centred on 0) x `ppm` (falling, on the scale of the sample's 1D)."""
+
+    values: np.ndarray
+    j_hz: np.ndarray
+    ppm: np.ndarray
+    reference_shift_ppm: float
+    correlation: float  # with the 1D, before the tilt
+    durations_s: tuple[float, float]  # of the indirect and the direct dimension
+
+
+def read_jres(folder: str) -> Series:
+    """A Bruker JRES that was acquired to its end. Anything else is refused with the reason."""
+    series = read_ser(folder)
+    increments, points = series.fid.values.shape
+    if series.indirect_mode not in _MAGNITUDE_MODES or series.indirect_sweep_hz > _WIDEST_J_HZ:
+        raise UserError(
+            f"'{folder}' is no magnitude-mode JRES: its second dimension has FnMODE {series.indirect_mode} and is "
+            f"{series.indirect_sweep_hz:.0f} Hz wide. Check the column 'jres_path'."
+        )
+    if increments < series.planned_increments:
+        raise UserError(
+            f"The JRES '{folder}' is unfinished: it holds {increments} of {series.planned_increments} increments. "
+            "Copy or acquire it again."
+        )
+    if not MIN_INCREMENTS <= increments <= MAX_INCREMENTS or points > MAX_JRES_POINTS:
+        raise UserError(
+            f"The JRES '{folder}' has {increments:,} increments of {points:,} points, but must have {MIN_INCREMENTS} "
+            f"to {MAX_INCREMENTS:,} increments of at most {MAX_JRES_POINTS:,} points."
+        )
+    return series
+
+
+def process_jres(
+    series: Series,
+    ppm_1d: np.ndarray,
+    spectrum_1d: np.ndarray,
+    options: JresOptions,
+    expected_shift_ppm: float = 0.0,
+    j_limit_hz: float = 0.0,
+) -> JresSpectrum:
+    """Window, transform, tilt, symmetrise and reference. Rows reach the outer band's edge, or `j_limit_hz` if further.
+
+    `expected_shift_ppm` is the shift that referenced the 1D; the match to the 1D is sought around it.
+    """
+    fid, sweep_hz = series.fid, series.indirect_sweep_hz
+    if options.band_edges_hz[-1] >= sweep_hz / 2:
+        raise UserError(
+            f"The JRES reaches only {sweep_hz / 2:.1f} Hz from its centre, and the outer band ends at "
+            f"{options.band_edges_hz[-1]:g} Hz. Lower that edge."
+        )
+    echo_times_s, times_s = np.arange(len(fid.values)) / sweep_hz, time_s(fid)
+    size = max(options.shift_size, fft.next_fast_len(len(times_s)))
+    step_hz = sweep_hz / max(options.j_size, len(echo_times_s))
+    last_row = int(np.ceil(min(max(options.band_edges_hz[-1], j_limit_hz), sweep_hz / 2) / step_hz))
+    j_hz = np.arange(-last_row, last_row + 1) * step_hz
+
+    # Single precision is ample, and twice as quick; the scale is set aside so that it cannot overflow.
+    scale = np.abs(fid.values.view(np.float64)).max()
+    windowed = (fid.values * (_sine_bell(times_s) / scale)).astype(np.complex64)
+    windowed *= _sine_bell(echo_times_s).astype(np.float32)[:, None]
+    ppm = unreferenced_ppm(fid, size)
+    increments = np.abs(to_spectrum(windowed, size, 0.0))
+    untilted = np.sqrt(np.einsum("ij,ij->j", increments, increments))
+    shift_ppm, correlation = match_to_1d(ppm, untilted, ppm_1d, spectrum_1d, expected_shift_ppm)
+    if correlation < options.minimum_correlation:
+        raise UserError(
+            f"The JRES does not look like the 1D spectrum (correlation {correlation:.2f}, and "
+            f"{options.minimum_correlation:g} is required). Check that both are of the same sample."
+        )
+
+    rows = np.exp(-2j * np.pi * np.outer(j_hz, echo_times_s)).astype(np.complex64) @ windowed
+    for row, offset_hz in zip(rows, j_hz, strict=True):
+        row *= phase_ramp(0.0, -2 * np.pi * offset_hz / fid.sweep_hz, len(row)).astype(np.complex64)
+    magnitude = np.abs(to_spectrum(rows, size, 0.0))
+    if options.symmetrise:
+        magnitude = np.minimum(magnitude, magnitude[::-1])
+    # The scale of Import NMR, per Hz of J: a peak's volume then does not depend on the spectral widths.
+    per_scan = scale / (fid.scans * fid.receiver_gain * sweep_hz * fid.sweep_hz / 1000)
+    values = np.multiply(magnitude, per_scan, dtype=np.float64)
+    return JresSpectrum(values, j_hz, ppm + shift_ppm, shift_ppm, correlation, (echo_times_s[-1], times_s[-1]))
+
+
+def project_bands(spectrum: JresSpectrum, band_edges_hz: tuple[float, ...], ppm: np.ndarray) -> np.ndarray:
+    """The sum over both signs of J in each band (bands x `ppm`); NaN where the spectrum does not reach.
+
+    A row that an edge cuts counts in proportion, so the bands do not depend on the zero filling.
+    """
+    step_hz = spectrum.j_hz[1] - spectrum.j_hz[0]
+    lows, highs = spectrum.j_hz - step_hz / 2, spectrum.j_hz + step_hz / 2
+    within = [np.clip(highs, -edge, edge) - np.clip(lows, -edge, edge) for edge in (0.0, *band_edges_hz)]
+    bands = np.array([outer - inner for inner, outer in pairwise(within)]) @ spectrum.values
+    points = np.interp(-ppm, -spectrum.ppm, np.arange(len(spectrum.ppm)), left=np.nan, right=np.nan)
+    covered, projected = np.isfinite(points), np.full((len(bands), len(ppm)), np.nan)
+    for target, band in zip(projected, bands, strict=True):
+        target[covered] = np.maximum(ndimage.map_coordinates(band, [points[covered]], mode="mirror"), 0.0)
+    return projected
+
+
+def band_axis(ppm_1d: np.ndarray, step_ppm: float) -> np.ndarray:
+    """The multiples of `step_ppm` within the range of the 1D, falling."""
+    first, last = np.floor(ppm_1d.max() / step_ppm + 1e-6), np.ceil(ppm_1d.min() / step_ppm - 1e-6)
+    return np.round(np.arange(first, last - 1, -1) * step_ppm, 9) + 0.0
+
+
+def _sine_bell(times_s: np.ndarray) -> np.ndarray:
+    return np.sin(np.pi * np.maximum(times_s, 0.0) / times_s[-1])

@@ -1,0 +1,108 @@
+"""Align Spectra."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from metabonodes.dataset import Dataset, samples_schema, variables_schema
+from metabonodes.errors import counted
+from metabonodes.nmr.blocks import split_blocks
+from metabonodes.nodes.context import Context
+from metabonodes.nodes.declaration import DATASET, Node, Result, Schemas
+from metabonodes.nodes.nmr._spectra import require_points
+from metabonodes.nodes.settings import number
+from metabonodes.progress import part_of
+from metabonodes.tables import NUMBER, with_columns
+
+_ADDED = {"alignment_shift_ppm": NUMBER}
+_ICOSHIFT = (
+    "Savorani F, Tomasi G, Engelsen SB. icoshift: a versatile tool for the rapid alignment of 1D NMR spectra. "
+    "J Magn Reson 2010;202:190-202."
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    largest_shift_ppm: float = number(
+        "Largest shift",
+        "How far a segment may move. Raise it if peaks such as citrate's stay apart; lower it if different peaks are "
+        "pulled onto each other.",
+        0.02,
+        unit="ppm",
+        minimum=0,
+        maximum=0.5,
+    )
+    narrowest_segment_ppm: float = number(
+        "Narrowest segment",
+        "Segments end in valleys at least this far apart. Narrow segments follow each signal better, but may cut a "
+        "multiplet in two.",
+        0.06,
+        unit="ppm",
+        minimum=0.01,
+        maximum=20,
+    )
+    minimum_correlation: float = number(
+        "Least correlation",
+        "A segment moves only if it then resembles the target this well. That leaves noise and absent peaks in place.",
+        0.7,
+        minimum=0,
+        maximum=1,
+        advanced=True,
+    )
+
+
+def schemas(settings: Settings, samples: pa.Schema, variables: pa.Schema) -> Schemas:
+    require_points(variables)
+    return samples_schema(samples, _ADDED), variables_schema(variables)
+
+
+def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.Table) -> Result:
+    from metabonodes.nmr.alignment import AlignmentOptions, align_block
+
+    dataset = Dataset.from_tables(samples, variables)
+    options = AlignmentOptions(settings.largest_shift_ppm, settings.narrowest_segment_ppm, settings.minimum_correlation)
+    values = dataset.values if dataset.values.flags.owndata else dataset.values.copy()  # else it is the input's
+    blocks, is_blank = split_blocks(variables), dataset.sample_types == "blank"
+    guides = ~is_blank | is_blank.all()
+    shifts = [np.zeros((len(values), 0))]
+    for index, block in enumerate(blocks):
+        progress = part_of(context.progress, index / len(blocks), (index + 1) / len(blocks))
+        shifts.append(align_block(values, block, dataset.included, guides, options, progress))
+    distances = np.abs(np.hstack(shifts))
+    with np.errstate(invalid="ignore"):  # a sample without any complete segment
+        mean_shift = np.nansum(distances, axis=1) / np.isfinite(distances).sum(axis=1)
+    aligned = replace(
+        dataset, samples=with_columns(dataset.samples, _ADDED, {"alignment_shift_ppm": mean_shift}), values=values
+    )
+    methods = (
+        f"The spectra were cut at their valleys into {counted(distances.shape[1], 'segment')}, each aligned by "
+        f"cross-correlation with shifts of at most {settings.largest_shift_ppm:g} ppm and its area preserved."
+    )
+    return Result(aligned.to_tables(), methods=methods, citations=[_ICOSHIFT])
+
+
+NODE = Node(
+    id="align_spectra",
+    name="Align Spectra",
+    category="nmr",
+    summary="Lines up peaks that pH and salt have moved, segment by segment.",
+    description="""
+Use this node before narrow bins or STOCSY. It cuts the spectra at their valleys and slides each segment of each sample
+to where it best matches the others. Peaks keep their shape and height, each segment keeps its area, and a signal ends
+up at its median position in the study.
+
+Excluded areas and segments with missing values stay as they are. Each block is aligned on its own, and blanks do not
+shape the target. `alignment_shift_ppm` gives the mean distance by which a sample's segments moved; a value far above
+the others points to an unusual pH or a wrong reference.
+
+Check the result with Plot Spectra. Signals that cross each other cannot be aligned. Quantify metabolites from the
+spectra *before* alignment, and align all samples together, not chunk by chunk.
+""",
+    settings=Settings,
+    inputs=DATASET,
+    outputs=DATASET,
+    keywords=("icoshift", "peak shift", "pH", "warp"),
+    schemas=schemas,
+    run=run,
+)
