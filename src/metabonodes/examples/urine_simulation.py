@@ -50,6 +50,7 @@ class Simulation:
     library: Sequence[Signal] = field(default_factory=urine_library)
     unknown_signals: int = 120
     seed: int = 1
+    mobility: float = 1.0  # 0 holds every signal at its place, which is what a perfect alignment would give
 
 
 def typical_concentrations_mm(library: Sequence[Signal]) -> dict[str, float]:
@@ -90,9 +91,8 @@ def urine_lines(urine: Urine, simulation: Simulation, random: np.random.Generato
     rows = []
     for signal, concentration_mm in amounts:
         # Most of a signal's movement follows the pH; salts add a part of its own.
-        ppm = signal.ppm + signal.search_range_ppm * (
-            study.uniform(-0.65, 0.65) * urine.acidity + random.uniform(-0.2, 0.2)
-        )
+        movement = study.uniform(-0.65, 0.65) * urine.acidity + random.uniform(-0.2, 0.2)
+        ppm = signal.ppm + simulation.mobility * movement * signal.search_range_ppm
         width_hz = (_NATURAL_WIDTH_HZ + signal.extra_width_hz) * study.uniform(0.9, 1.15) * random.uniform(0.96, 1.04)
         jres_share = study.uniform(0.5, 0.9) * random.normal(1, 0.02)
         protons_mm = URINE_SHARE * concentration_mm * signal.protons

@@ -1,10 +1,12 @@
 """Segment-wise alignment of spectra by cross-correlation.
 
 The idea is that of icoshift (Savorani, Tomasi and Engelsen, J. Magn. Reson. 2010, 202, 190-202). We cut at valleys of
-the study's own spectra, move a segment only where that gives a good match, and keep its area exactly.
+the study's own spectra, cut each aligned segment again while it has room, move a segment only where that gives a good
+match, and keep its area exactly.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft, ndimage
@@ -16,12 +18,13 @@ from metabonodes.progress import Progress, no_progress
 _VALLEY_PPM = 0.01  # a valley must be this wide, or it may be the gap inside a doublet
 _MOST_PUSHED_OUT = 0.2  # of the segment's tallest peak
 _MOST_CANDIDATES = 200
+_FIRST_SEGMENT_SHIFTS = 3
 
 
 @dataclass(frozen=True)
 class AlignmentOptions:
     largest_shift_ppm: float = 0.02
-    narrowest_segment_ppm: float = 0.06
+    narrowest_segment_ppm: float = 0.025
     minimum_correlation: float = 0.7
 
 
@@ -38,58 +41,73 @@ def align_block(
     The samples in the mask `guides` place the segments and give the targets. Shifts are in ppm, positive towards
     higher ppm, and NaN where a segment has missing values and so stays as it is.
     """
-    segments, step_ppm = find_segments(values, block, included, guides, options.narrowest_segment_ppm), block.step_ppm
-    shifts_ppm = np.full((len(values), len(segments)), np.nan)
-    for index, segment in enumerate(segments):
-        progress(index / len(segments))
-        columns = block.columns[segment]
-        pieces = values[:, columns]
-        rows = np.flatnonzero(np.isfinite(pieces).all(axis=1))
-        reach = min(int(options.largest_shift_ppm / step_ppm + 1e-6), len(columns) // 2) if step_ppm else 0
-        shifts_ppm[rows, index] = 0.0
-        if reach and len(rows) > 1 and guides[rows].any():
-            shifts = find_shifts(pieces[rows], guides[rows], reach, options.minimum_correlation)
-            values[np.ix_(rows, columns)] = shift_rows(pieces[rows], shifts)
-            shifts_ppm[rows, index] = -shifts * step_ppm
-    return shifts_ppm
-
-
-def find_segments(
-    values: np.ndarray, block: Block, included: np.ndarray, guides: np.ndarray, narrowest_ppm: float
-) -> list[slice]:
-    """Cut at the deepest valleys of the summed spectra, where no sample has a peak however far it has moved."""
     total = np.zeros(len(block.ppm))
     for row in np.flatnonzero(guides):
         total += np.nan_to_num(values[row, block.columns])
-    valley_points = 2 * round(_VALLEY_PPM / 2 / (block.step_ppm or 1.0)) + 1
-    segments = []
+    # The first segments leave a multiplet room to move as a whole.
+    first_ppm = max(options.narrowest_segment_ppm, _FIRST_SEGMENT_SHIFTS * options.largest_shift_ppm)
+    shifts_ppm = [np.zeros((len(values), 0))]
     for stretch in block.stretches(included):
-        outline = ndimage.uniform_filter1d(ndimage.maximum_filter1d(total[stretch], valley_points), valley_points)
-        valleys = np.flatnonzero(outline == ndimage.minimum_filter1d(outline, 2 * valley_points + 1))
-        starts = spaced_starts(block.ppm[stretch], valleys[np.argsort(outline[valleys], kind="stable")], narrowest_ppm)
-        ends = [*(stretch.start + starts), stretch.stop]
-        segments += list(map(slice, ends[:-1], ends[1:]))
-    return segments
+        starts = stretch.start + _valley_starts(block.ppm[stretch], total[stretch], first_ppm)
+        for start, stop in pairwise([*starts, stretch.stop]):
+            progress(start / len(block.ppm))
+            columns = block.columns[start:stop]
+            rows = np.flatnonzero(np.isfinite(values[:, columns]).all(axis=1))
+            if len(rows) and guides[rows].any() and stop - start > 1:
+                pieces = values[np.ix_(rows, columns)]
+                moved = _align_segment(pieces, block.ppm[start:stop], guides[rows], np.zeros(len(rows)), options)
+                values[np.ix_(rows, columns)] = pieces
+                shifts_ppm.append(np.full((len(values), len(moved)), np.nan))
+                shifts_ppm[-1][rows] = np.transpose(moved)
+    return np.hstack(shifts_ppm)
 
 
-def find_shifts(pieces: np.ndarray, guides: np.ndarray, reach: int, minimum_correlation: float) -> np.ndarray:
-    """By how many points, at most `reach`, to move each row of `pieces` (samples x points) to the right.
+def _align_segment(
+    pieces: np.ndarray, ppm: np.ndarray, guides: np.ndarray, moved_ppm: np.ndarray, options: AlignmentOptions
+) -> list[np.ndarray]:
+    """Align `pieces` in place as a whole, and then each of its parts. Returns the total shifts of each last part."""
+    step_ppm = (ppm[0] - ppm[-1]) / (len(ppm) - 1)
+    reach = min(int(options.largest_shift_ppm / step_ppm + 1e-6), len(ppm) // 2)
+    if reach and len(pieces) > 1:
+        totals_ppm = moved_ppm[:, None] - np.arange(-reach, reach + 1) * step_ppm
+        shifts = _find_shifts(pieces, guides, np.abs(totals_ppm) <= options.largest_shift_ppm + 1e-9, options)
+        pieces[:], moved_ppm = _shift_rows(pieces, shifts), moved_ppm - shifts * step_ppm
+    narrowest_ppm = max(options.narrowest_segment_ppm, 2 * step_ppm)
+    starts = _valley_starts(ppm, pieces[guides].sum(axis=0), narrowest_ppm)
+    if len(starts) == 1:
+        return [moved_ppm]
+    parts = [slice(*ends) for ends in pairwise([*starts, len(ppm)])]
+    return [last for part in parts for last in _align_segment(pieces[:, part], ppm[part], guides, moved_ppm, options)]
 
-    Rows are first matched to the most typical guide. The mean of the guides so aligned, put at their median position,
-    is the final target.
+
+def _valley_starts(ppm: np.ndarray, total: np.ndarray, narrowest_ppm: float) -> np.ndarray:
+    """Cut at the deepest valleys of the summed spectra, where no sample has a peak however far it has moved."""
+    width = 2 * int(np.count_nonzero(ppm > ppm[0] - _VALLEY_PPM) // 2) + 1
+    outline = ndimage.uniform_filter1d(ndimage.maximum_filter1d(total, width), width)
+    valleys = np.flatnonzero(outline == ndimage.minimum_filter1d(outline, 2 * width + 1))
+    return spaced_starts(ppm, valleys[np.argsort(outline[valleys], kind="stable")], narrowest_ppm)
+
+
+def _find_shifts(pieces: np.ndarray, guides: np.ndarray, allowed: np.ndarray, options: AlignmentOptions) -> np.ndarray:
+    """By how many points to move each row of `pieces` (samples x points) to the right.
+
+    `allowed` is a mask of samples x shifts, centred on no shift. Rows are first matched to the most typical guide. The
+    mean of the guides so aligned, put at their median position, is the final target.
     """
+    reach = allowed.shape[1] // 2
     peaks = _above_chord(pieces)
-    shapes = peaks - peaks.mean(axis=1, keepdims=True)
+    shapes = np.sqrt(np.maximum(peaks, 0.0))  # so that the tallest peak does not decide alone
+    shapes -= shapes.mean(axis=1, keepdims=True)
     shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), np.finfo(float).tiny)
     size = fft.next_fast_len(pieces.shape[1] + reach, real=True)
     transformed, lags = fft.rfft(shapes, size).conj(), np.arange(-reach, reach + 1)
-    allowed = _keeps_peaks_inside(peaks, reach)
+    allowed = allowed & _keeps_peaks_inside(peaks, reach)
 
     def match(target: np.ndarray, rows: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
         correlations = fft.irfft(transformed[rows] * fft.rfft(target, size), size)[:, lags]
         best = np.argmax(np.where(allowed[rows], correlations, -np.inf), axis=1)
         reached = correlations[np.arange(len(best)), best]
-        good = reached >= max(minimum_correlation * np.linalg.norm(target), 1e-9)
+        good = reached >= max(options.minimum_correlation * np.linalg.norm(target), 1e-9)
         good &= reached >= 0.9 * correlations.max(axis=1)  # if the right shift is forbidden, the next best is wrong
         return np.where(good, lags[best], 0), good
 
@@ -99,11 +117,11 @@ def find_shifts(pieces: np.ndarray, guides: np.ndarray, reach: int, minimum_corr
     shifts, good = match(shapes[typical], rows)
     if not good.any():
         return np.zeros(len(pieces), dtype=int)
-    target = shift_rows(shapes[rows[good]], shifts[good] - int(np.median(shifts[good]))).mean(axis=0)
+    target = _shift_rows(shapes[rows[good]], shifts[good] - int(np.median(shifts[good]))).mean(axis=0)
     return match(target, slice(None))[0]
 
 
-def shift_rows(pieces: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+def _shift_rows(pieces: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """Move each row right by whole points. The gap is filled with the mean of what left, so the row's sum stays."""
     n_points = pieces.shape[1]
     sources = np.arange(n_points) - shifts[:, None]

@@ -184,7 +184,7 @@ def _shade_exclusions(figure: go.Figure, dataset: Dataset, block: Block) -> None
     labels = text_column(dataset.variables, "exclusion") if has_labels else np.full(len(dataset.variables), "", object)
     labels = np.where(dataset.included, "", np.where(labels == "", "excluded", labels))[block.columns]
     lows, highs = block.point_edges_ppm()
-    text = {"textposition": "top center", "textangle": -90, "font": {"size": 11, "color": "#555555"}, "padding": 6}
+    text = {"textposition": "middle center", "textangle": -90, "font": {"size": 11, "color": "#555555"}}
     look = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "fillcolor": "rgba(120,120,120,0.13)", "line_width": 0}
     shapes = [
         {"x0": highs[run][0], "x1": lows[run][-1], "label": {"text": theme.plain(labels[run.start]), **text}, **look}

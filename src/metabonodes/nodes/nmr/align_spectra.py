@@ -35,9 +35,9 @@ class Settings:
     )
     narrowest_segment_ppm: float = number(
         "Narrowest segment",
-        "Segments end in valleys at least this far apart. Narrow segments follow each signal better, but may cut a "
-        "multiplet in two.",
-        0.06,
+        "Aligned segments are cut again at their valleys, down to this width. Narrow ones follow each signal better, "
+        "but may move the lines of a multiplet separately.",
+        0.025,
         unit="ppm",
         minimum=0.01,
         maximum=20,
@@ -65,10 +65,10 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
     values = dataset.values if dataset.values.flags.owndata else dataset.values.copy()  # else it is the input's
     blocks, is_blank = split_blocks(variables), dataset.sample_types == "blank"
     guides = ~is_blank | is_blank.all()
-    shifts = [np.zeros((len(values), 0))]
+    included, shifts = dataset.included, [np.zeros((len(values), 0))]
     for index, block in enumerate(blocks):
         progress = part_of(context.progress, index / len(blocks), (index + 1) / len(blocks))
-        shifts.append(align_block(values, block, dataset.included, guides, options, progress))
+        shifts.append(align_block(values, block, included, guides, options, progress))
     distances = np.abs(np.hstack(shifts))
     with np.errstate(invalid="ignore"):  # a sample without any complete segment
         mean_shift = np.nansum(distances, axis=1) / np.isfinite(distances).sum(axis=1)
@@ -89,8 +89,8 @@ NODE = Node(
     summary="Lines up peaks that pH and salt have moved, segment by segment.",
     description="""
 Use this node before narrow bins or STOCSY. It cuts the spectra at their valleys and slides each segment of each sample
-to where it best matches the others. Peaks keep their shape and height, each segment keeps its area, and a signal ends
-up at its median position in the study.
+to where it best matches the others, first in wide segments and then in narrow ones. Peaks keep their shape and height,
+each segment keeps its area, and a signal ends up at its median position in the study.
 
 Excluded areas and segments with missing values stay as they are. Each block is aligned on its own, and blanks do not
 shape the target. `alignment_shift_ppm` gives the mean distance by which a sample's segments moved; a value far above

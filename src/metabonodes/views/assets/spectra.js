@@ -1,6 +1,7 @@
 // Draws only as many points as the screen can show, and again after each zoom. The data comes from spectrum_lines.py.
 
-const BUCKETS = 700, MOST_EDGES = 150;
+const BUCKETS = 700, MOST_EDGES = 150, MAGNIFICATIONS = [1, 3, 10, 30, 100];
+let magnification = 1;
 const decode = (code, scale) => (code ? scale * Math.sinh((code - 32768) / 4000) : NaN);
 const whole = [data.ppm[0], data.ppm[data.ppm.length - 1]];
 
@@ -41,7 +42,7 @@ function drawCurves(high, low) {
   }
   const [bottom, top] = ranges.counted[1] > 0 ? ranges.counted : ranges.all;
   const margin = 0.04 * (top - bottom) || 1;
-  return [bottom - margin, top + margin];
+  return [(bottom - margin) / magnification, (top + margin) / magnification];
 }
 
 function drawEdges({ trace, ppm }, high, low) {
@@ -55,7 +56,7 @@ function drawMap({ trace, ppm, codes, scale, counted }, high, low) {
   const z = codes.map((row) => inSight.map((bucket) => Math.sqrt(decode(row[extremes(row, bucket, "high")[0]], scale))));
   const tops = z.map((row) => Math.max(0, ...row.filter((value, k) => value && counted[inSight[k][0]])));
   const x = inSight.map(([start, stop]) => (ppm[start] + ppm[stop - 1]) / 2);
-  Object.assign(plot.data[trace], { x, z, zmin: 0, zmax: Math.max(...tops) || undefined });
+  Object.assign(plot.data[trace], { x, z, zmin: 0, zmax: Math.max(...tops) / Math.sqrt(magnification) || undefined });
 }
 
 function redraw(range, fitHeight) {
@@ -73,6 +74,11 @@ plot.on("plotly_relayout", (change) => {
   if (!changed("xaxis.") && !changed("yaxis.autorange")) return;
   const range = change["xaxis.autorange"] ? whole : plot.layout.xaxis.range;
   redraw(range, !changed("yaxis.range") || range.every((end, i) => end === whole[i]));
+});
+
+addDropDown(controls, "Magnify", MAGNIFICATIONS.map((times) => `${times} \u00d7`), 0, (chosen) => {
+  magnification = MAGNIFICATIONS[chosen];
+  redraw(plot.layout.xaxis.range, true);
 });
 
 if (data.samples) {
