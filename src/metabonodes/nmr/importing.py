@@ -8,9 +8,11 @@ import numpy as np
 from metabonodes.errors import UserError
 from metabonodes.formats import bruker, nmr_files
 from metabonodes.formats.nmr_data import Fid, Spectrum
+from metabonodes.nmr.baseline import fit_baseline
+from metabonodes.nmr.envelope import outside_water
 from metabonodes.nmr.fourier import apply_phase, exponential_window, to_spectrum, unreferenced_ppm
 from metabonodes.nmr.noise import noise_level
-from metabonodes.nmr.phasing import WATER_PPM, Phase, find_phase
+from metabonodes.nmr.phasing import Phase, find_phase
 from metabonodes.nmr.referencing import ReferencePeak, find_reference
 from metabonodes.nmr.resampling import Axis, interpolate_onto, transform_onto
 
@@ -95,7 +97,7 @@ def process_fid(fid: Fid, recipe: Recipe, stored: bruker.StoredProcessing | None
     peak = _reference(real, ppm, fid.spectrometer_mhz, noise, recipe, stored.reference_shift_ppm if stored else 0.0)
     axis = recipe.axis.moved(-peak.shift_ppm)
     values = transform_onto(windowed, phase.phase0_deg, phase.phase1_deg, axis)
-    baseline = "none"
+    baseline = _level(values, axis, real, ppm, fid.spectrometer_mhz, recipe.baseline)
     return _finish(values, fid, recipe, recipe.line_broadening_hz, phase, baseline, peak, noise)
 
 
@@ -110,7 +112,8 @@ def process_spectrum(spectrum: Spectrum, recipe: Recipe, stored_shift_ppm: float
         peak = replace(peak, width_hz=np.nan)
     axis = recipe.axis.moved(-peak.shift_ppm)
     values = interpolate_onto(spectrum.values, ppm, axis)
-    baseline = "none"
+    shape = "none" if recipe.baseline == "auto" else recipe.baseline  # whoever processed it has had their say
+    baseline = _level(values, axis, spectrum.values, ppm, mhz, shape)
     phase = Phase(np.nan, np.nan, np.nan)
     return _finish(values, spectrum, recipe, spectrum.line_broadening_hz, phase, baseline, peak, noise)
 
@@ -120,6 +123,14 @@ def _windowed(fid: Fid, line_broadening_hz: float) -> Fid:
     if fid.group_delay == 0:
         window[0] /= 2  # the first point stands for half an interval; in full it would lift the baseline
     return replace(fid, values=fid.values * window)
+
+
+def _level(values: np.ndarray, axis: Axis, whole: np.ndarray, ppm: np.ndarray, mhz: float, shape: str) -> str:
+    """Subtract the baseline of the whole spectrum from `values`, in place, and say which shape it had."""
+    if shape == "none" or (baseline := fit_baseline(whole, ppm, mhz, shape)) is None:
+        return "none"
+    values -= baseline.at(axis.ppm)
+    return baseline.shape
 
 
 def _reference(
@@ -145,7 +156,7 @@ def _finish(
     ppm, known = recipe.axis.ppm, ~np.isnan(values)
     if not known.any():
         raise UserError(f"The spectrum has no point between {ppm[-1]:g} and {ppm[0]:g} ppm. Widen the axis.")
-    signals = values[known & (ppm > _LOWEST_METABOLITE_PPM) & ((ppm < WATER_PPM[0]) | (ppm > WATER_PPM[1]))]
+    signals = values[known & (ppm > _LOWEST_METABOLITE_PPM) & outside_water(ppm)]
     # A Fourier sum grows with the sampling rate, so areas would else depend on the spectral width.
     sweep_khz = 1.0 if np.isnan(source.sweep_hz) else source.sweep_hz / 1000
     scale = 1 / (source.scans * source.receiver_gain * sweep_khz) if recipe.scale_intensities else 1.0

@@ -1,7 +1,9 @@
 """Automatic zero- and first-order phase correction.
 
-Narrow peaks give a start and say which way is up; they care neither for the baseline nor for the tails of water. The
-start is then refined on the dispersion tails between and beyond the peaks, which show a fraction of a degree.
+Narrow peaks give a start and say which way is up: they care neither for the baseline nor for the tails of water, but
+bad shims mislead them by several degrees. The start is then refined on the dispersion tails between and beyond the
+peaks, which show a fraction of a degree. Inside this module the angles are a centre (at mid-sweep) and a slope, in
+radians.
 """
 
 from dataclasses import dataclass
@@ -9,110 +11,119 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from metabonodes.nmr.noise import noise_level
+from metabonodes.nmr import envelope
 
 MAX_PHASE1_DEG = 1080
-WATER_PPM = (4.4, 5.1)
 
-_PEAK_HALF_WIDTH_HZ = 1.0
-_PEAK_SPACING_HZ = 4.0
-_PEAK_SIGNAL_TO_NOISE = 6.0
+_POINT_HZ = 0.75
+_PEAK_REACH_HZ = 3.0  # past the lopsided top of a badly shimmed line
+_PEAK_SPACING_HZ = 10.0  # takes in both lines of a doublet, whose effects on each other then cancel
+_PEAK_QUARTILES = 8.0  # about six standard deviations of the noise
 _MOST_PEAKS = 150
-_PHASE1_STEP_DEG = 10
-_USUAL_PHASE1_DEG = 360
-_BLOCK_HZ = 8.0
-_FILTER_EDGE = 0.04
-_ITERATIONS = 24
-P = dict(deg=6, sel=0.1, neg=3, floor=1.5, prior=1.0, wat=2, shrink=0.6)
+_SLOPE_STEP_DEG = 10
+_USUAL_SLOPE_RAD = np.radians(30)
+_SLOPE_COST = 0.004  # of the peaks' agreement; it settles ties, as when all peaks lie close together
+# How far the refinement is expected to move the phase at the peaks, and the slope. Tails that say more prevail.
+_START_DOUBT_RAD = np.radians([6.0, 10.0])
+_ZERO_SLOPE_DOUBT_RAD = np.radians(10.0)
+_CURVE_MUST_GAIN = 0.1  # in misfit: a line tells the phase more precisely, where it fits
+_PEAKS_MUST_KEEP = 0.85
+_MOST_ROUNDS = 24
+_SETTLED_RAD = np.radians(0.02)
 
 
 @dataclass(frozen=True)
 class Phase:
-    """Angles for `fourier.apply_phase`."""
+    """Angles for `fourier.apply_phase`. `score` is 1 if they make all narrow peaks upright, and 0 if there are none."""
 
     phase0_deg: float
     phase1_deg: float
-    score: float = 1.0
+    score: float
+
+
+@dataclass(frozen=True)
+class _Peaks:
+    """Each phasor has its peak's phase, and a length that grows with the logarithm of its height. Those sum to 1."""
+
+    position: np.ndarray
+    phasors: np.ndarray
 
 
 def find_phase(spectrum: np.ndarray, ppm: np.ndarray, spectrometer_mhz: float) -> Phase:
-    step_hz = (ppm[0] - ppm[1]) * spectrometer_mhz
-    position = np.arange(len(ppm)) / len(ppm) - 0.5
-    usable = (np.abs(position) < 0.5 - _FILTER_EDGE) & ((ppm < WATER_PPM[0]) | (ppm > WATER_PPM[1]))
-    where, phasors = _narrow_peaks(spectrum, usable, step_hz)
-    if not len(where):
-        return Phase(0, 0)
-    start = _align_peaks(position[where], phasors)
-    block = max(1, round(_BLOCK_HZ / step_hz))
-    n = len(ppm) // block * block
-    keep = usable[:n].reshape(-1, block).all(axis=1)
-    means = spectrum[:n].reshape(-1, block).mean(axis=1)[keep]
-    x = position[:n].reshape(-1, block).mean(axis=1)[keep]
-    noise = max(np.quantile(np.abs(np.diff(means, 2)), 0.25) / 1.86, 1e-6 * np.abs(means).max())
-    water = np.flatnonzero((ppm > WATER_PPM[0]) & (ppm < WATER_PPM[1]))
-    xw = position[water[np.abs(spectrum[water]).argmax()]] if len(water) else 0
-    d = np.pi * (x - xw)
-    tails = np.array([0.05 / np.tan(d), (0.05 / np.sin(d)) ** 2, (0.05 / np.tan(d)) ** 3])
-    poly = np.polynomial.legendre.legvander(2 * x, P["deg"]).T
-    fits = [
-        _fit(means / noise, x, basis, start, position[where], phasors)
-        for basis in (poly[:2], np.vstack([poly[:2], tails[: P["wat"]]]), np.vstack([poly, tails[: P["wat"]]]))
-    ]
-    P["dbg"] = [(start, 0), *fits]
-    centre, slope = fits[int(np.argmin([loss + i * P["sel"] for i, (_, loss) in enumerate(fits)]))][0]
-    return Phase(float(np.degrees(centre - slope / 2) % 360), float(np.degrees(slope)))
+    """The phase of a complex spectrum over its whole sweep, on evenly spaced, falling `ppm`."""
+    peaks = _narrow_peaks(spectrum, ppm, spectrometer_mhz)
+    if peaks is None:
+        return Phase(0.0, 0.0, 0.0)
+    angles = start = _align_peaks(peaks)
+    if blocks := envelope.make_blocks(spectrum, ppm, spectrometer_mhz):
+        line, curve = (_refine(blocks, basis, start, peaks) for basis in (blocks.line, blocks.curve))
+        angles = curve[0] if curve[1] < line[1] - _CURVE_MUST_GAIN else line[0]
+        if _score(peaks, angles) < _PEAKS_MUST_KEEP * _score(peaks, start):
+            angles = start  # the fit has turned the spectrum to suit a baseline that it cannot follow
+    centre_deg, slope_deg = np.degrees(angles)
+    slope_deg = np.clip(slope_deg, -MAX_PHASE1_DEG, MAX_PHASE1_DEG)
+    return Phase(float((centre_deg - slope_deg / 2 + 180) % 360 - 180), float(slope_deg), _score(peaks, angles))
 
 
-def _narrow_peaks(spectrum: np.ndarray, usable: np.ndarray, step_hz: float) -> tuple[np.ndarray, np.ndarray]:
-    reach = max(1, round(_PEAK_HALF_WIDTH_HZ / step_hz))
-    curvature = 2 * spectrum - np.roll(spectrum, reach) - np.roll(spectrum, -reach)
-    size = np.abs(curvature)
-    floor = _PEAK_SIGNAL_TO_NOISE * max(noise_level(curvature.real[::4]), 1e-6 * size.max())
-    tops = size == maximum_filter1d(size, 2 * round(_PEAK_SPACING_HZ / step_hz) + 1)
-    where = np.flatnonzero(tops & usable & (size > floor))
-    where = where[np.argsort(-size[where])[:_MOST_PEAKS]]
-    near = curvature[(where[:, None] + np.arange(-reach, reach + 1)) % len(size)]
-    summed = (near * np.abs(near) ** 2).sum(axis=1)
-    return where, summed / np.abs(summed) * np.log(size[where] / floor * 1.5)
+def _narrow_peaks(spectrum: np.ndarray, ppm: np.ndarray, mhz: float) -> _Peaks | None:
+    """At the top of a symmetric line, minus the second difference of the complex spectrum has the line's phase."""
+    length = max(round(_POINT_HZ / ((ppm[0] - ppm[1]) * mhz)), 1)
+    spectrum, ppm, position = envelope.average(spectrum, ppm, length)
+    step_hz = (ppm[0] - ppm[1]) * mhz
+    reach = max(round(_PEAK_REACH_HZ / step_hz), 1)
+    bend = 2 * spectrum - np.roll(spectrum, reach) - np.roll(spectrum, -reach)
+    size = np.abs(bend)
+    floor = max(_PEAK_QUARTILES * envelope.lower_quartile(size), 1e-6 * size.max())
+    spacing = max(round(_PEAK_SPACING_HZ / step_hz), 2)
+    is_top = size == maximum_filter1d(size, 2 * spacing + 1)
+    tops = np.flatnonzero(is_top & (size > floor) & envelope.usable_points(ppm, position))
+    if not len(tops):
+        return None
+    tops = tops[np.argsort(-size[tops])[:_MOST_PEAKS]]
+    near = bend[(tops[:, None] + np.arange(-spacing, spacing + 1)) % len(bend)] / size[tops, None]
+    weights = np.log(1.5 * size[tops] / floor)
+    phases = np.angle((near * np.abs(near) ** 2).sum(axis=1))
+    return _Peaks(position[tops], np.exp(1j * phases) * weights / weights.sum())
 
 
-def _align_peaks(position: np.ndarray, phasors: np.ndarray) -> np.ndarray:
-    slopes = np.radians(np.arange(-MAX_PHASE1_DEG, MAX_PHASE1_DEG + 1, _PHASE1_STEP_DEG))
-    sums = np.exp(1j * np.outer(slopes, position)) @ phasors
-    best = np.argmax(np.abs(sums) * (1 - 0.005 * np.log1p((slopes / np.radians(100)) ** 2)))
+def _align_peaks(peaks: _Peaks) -> np.ndarray:
+    """The slope at which the peaks agree best, and the centre that then turns them up."""
+    slopes = np.radians(np.arange(-MAX_PHASE1_DEG, MAX_PHASE1_DEG + 1, _SLOPE_STEP_DEG))
+    turns = np.tile(np.exp(1j * np.radians(_SLOPE_STEP_DEG) * peaks.position), (len(slopes), 1))
+    turns[0] = np.exp(1j * slopes[0] * peaks.position)
+    sums = np.cumprod(turns, axis=0) @ peaks.phasors
+    best = np.argmax(np.abs(sums) * (1 - _SLOPE_COST * np.log1p((slopes / (3 * _USUAL_SLOPE_RAD)) ** 2)))
     return np.array([-np.angle(sums[best]), slopes[best]])
 
 
-def _fit(means, x, basis, start, px, phasors):
-    angles = start.copy()
-    design = np.vstack([x, x, basis])
-    turned = means * np.exp(1j * (angles[0] + angles[1] * x))
-    weights = np.ones(len(x))
-    for _ in range(6):
-        weighted = basis * weights
-        coef = np.linalg.solve(weighted @ basis.T, weighted @ turned.real)
-        residual = turned.real - coef @ basis
-        scale = max(np.quantile(np.abs(residual), 0.4), P["floor"])
-        weights = _weights(residual / scale)
-    pd = np.array([np.ones(len(px)), px])
-    info = (pd * np.abs(phasors)) @ pd.T / np.abs(phasors).sum() / np.radians(2) ** 2 * P["prior"]
-    info[1, 1] += 1 / np.radians(100) ** 2
-    for _ in range(_ITERATIONS):
-        design[0], design[1] = turned.imag, turned.imag * x
-        weighted = design * weights
+def _refine(blocks: envelope.Blocks, basis: np.ndarray, start: np.ndarray, peaks: _Peaks) -> tuple[np.ndarray, float]:
+    """Both angles and a baseline together, by reweighted Gauss-Newton. Gives the angles and the misfit."""
+    angles, position = start.copy(), blocks.position
+    turned = blocks.means * np.exp(1j * (angles[0] + angles[1] * position))
+    residuals, scale = envelope.fit_envelope(turned.real, basis, rounds=2)
+    design = np.vstack([position, position, basis])
+    levers = np.array([np.ones(len(peaks.position)), peaks.position])
+    hold = (levers * np.abs(peaks.phasors)) @ levers.T / _START_DOUBT_RAD[0] ** 2
+    hold[1, 1] += 1 / _START_DOUBT_RAD[1] ** 2
+    for _ in range(_MOST_ROUNDS):
+        design[0], design[1] = turned.imag, turned.imag * position
+        weighted = design * (envelope.envelope_weights(residuals / scale) / scale**2)
         normal, right = weighted @ design.T, weighted @ turned.real
-        pull = info * scale**2 * 10
-        normal[:2, :2] += pull
-        right[:2] += pull @ (start - angles)
-        step = np.linalg.solve(normal, right)
-        angles += step[:2]
-        turned = means * np.exp(1j * (angles[0] + angles[1] * x))
-        residual = turned.real - step[2:] @ basis
-        scale = max(scale * P["shrink"], P["floor"], np.partition(np.abs(residual), len(x) // 4)[len(x) // 4] * 2)
-        weights = _weights(residual / scale)
-    r = residual / P["floor"]
-    return angles, np.mean(np.log1p(r * r) * np.where(r < 0, 2, 1)) / 2
+        normal[:2, :2] += hold
+        right[:2] += hold @ (start - angles)
+        # Far from the peaks a slope looks like an offset. Modern consoles need none, so small ones are drawn to zero.
+        to_zero = 1 / _ZERO_SLOPE_DOUBT_RAD**2 / (1 + (angles[1] / _USUAL_SLOPE_RAD) ** 2)
+        normal[1, 1] += to_zero
+        right[1] -= to_zero * angles[1]
+        solution = envelope.solve(normal, right)
+        angles += solution[:2]
+        turned = blocks.means * np.exp(1j * (angles[0] + angles[1] * position))
+        residuals = turned.real - solution[2:] @ basis
+        earlier, scale = scale, envelope.next_scale(scale, residuals)
+        if scale > 0.9 * earlier and abs(solution[0]) + abs(solution[1]) / 4 < _SETTLED_RAD:
+            break
+    return angles, envelope.misfit(residuals)
 
 
-def _weights(r):
-    return np.where(r > 0, 1 / (1 + r * r) ** 2, 1 / (1 - r / P["neg"]))
+def _score(peaks: _Peaks, angles: np.ndarray) -> float:
+    return max(float((peaks.phasors @ np.exp(1j * (angles[0] + angles[1] * peaks.position))).real), 0.0)

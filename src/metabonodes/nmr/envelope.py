@@ -1,0 +1,116 @@
+"""The lower envelope of a spectrum: what the phase and the baseline correction both fit.
+
+A well-phased spectrum is a smooth baseline plus signals that point up. So the fits discount points above the baseline
+far more than points below it, on a scale that shrinks towards the noise.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+WATER_PPM = (4.4, 5.1)
+
+_FILTER_EDGE = 0.04  # the share of the sweep, at each end, that the receiver's filter bends
+_BLOCK_HZ = 12.0
+_MOST_BLOCKS = 2048
+_FEWEST_BLOCKS = 32
+_CURVE_DEGREE = 6
+_QUARTILE_PER_SIGMA = {True: 1.86, False: 0.78}  # of the size of second differences of complex and of real noise
+_DYNAMIC_RANGE = 1e6  # stands in for the noise of a spectrum that has none
+_SHRINK = 0.5
+_TRUSTED_DEPTH = 6.0  # in scales; a point further below the baseline pulls no harder
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Block means of a spectrum outside water, in units of their `noise`, at `position` -0.5 to 0.5 of the sweep.
+
+    `line` and `curve` are the terms (terms x blocks) of two baselines. The curve includes the tails of water.
+    """
+
+    means: np.ndarray
+    position: np.ndarray
+    ppm: np.ndarray
+    noise: float
+    line: np.ndarray
+    curve: np.ndarray
+
+
+def outside_water(ppm: np.ndarray) -> np.ndarray:
+    return (ppm < WATER_PPM[0]) | (ppm > WATER_PPM[1])
+
+
+def usable_points(ppm: np.ndarray, position: np.ndarray) -> np.ndarray:
+    return (np.abs(position) < 0.5 - _FILTER_EDGE) & outside_water(ppm)
+
+
+def average(spectrum: np.ndarray, ppm: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Means over `length` points of a spectrum on an even axis, with their ppm and their position in the sweep."""
+    count = len(spectrum) // length
+    centres = np.arange(count) * length + (length - 1) / 2
+    means = spectrum[: count * length].reshape(count, length) @ np.full(length, 1 / length)
+    return means, ppm[0] + centres * (ppm[-1] - ppm[0]) / (len(ppm) - 1), centres / len(spectrum) - 0.5
+
+
+def make_blocks(spectrum: np.ndarray, ppm: np.ndarray, mhz: float) -> Blocks | None:
+    """Of a real or complex spectrum on evenly spaced, falling `ppm`. None if too little of it is usable."""
+    length = max(round(_BLOCK_HZ / ((ppm[0] - ppm[1]) * mhz)), len(ppm) // _MOST_BLOCKS, 1)
+    means, ppm, position = average(spectrum, ppm, length)
+    keep = usable_points(ppm, position) & np.isfinite(means)
+    if keep.sum() < _FEWEST_BLOCKS or not means[keep].any():
+        return None
+    scatter = lower_quartile(np.diff(means[keep], 2)) / _QUARTILE_PER_SIGMA[np.iscomplexobj(means)]
+    noise = max(scatter, np.abs(means[keep]).max() / _DYNAMIC_RANGE)
+    powers = np.polynomial.legendre.legvander(2 * position[keep], _CURVE_DEGREE).T
+    curve = np.vstack([powers, _water_tails(means, ppm, position, keep)])
+    return Blocks(means[keep] / noise, position[keep], ppm[keep], noise, curve[:2], curve)
+
+
+def fit_envelope(values: np.ndarray, basis: np.ndarray, rounds: int) -> tuple[np.ndarray, float]:
+    """What remains of real block means above their baseline, and the scale that the weights have come down to."""
+    residuals = values - weighted_fit(values, basis, np.ones(len(values)))
+    scale = max(float(np.median(np.abs(residuals))), 1.0)
+    for _ in range(rounds):
+        residuals = values - weighted_fit(values, basis, envelope_weights(residuals / scale))
+        scale = next_scale(scale, residuals)
+    return residuals, scale
+
+
+def weighted_fit(values: np.ndarray, basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    weighted = basis * weights
+    return solve(weighted @ basis.T, weighted @ values) @ basis
+
+
+def solve(normal: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Normal equations, with a trace of ridge so that terms which coincide do no harm."""
+    normal.flat[:: len(normal) + 1] *= 1 + 1e-12
+    normal.flat[:: len(normal) + 1] += 1e-100
+    return np.linalg.solve(normal, right)
+
+
+def envelope_weights(residuals: np.ndarray) -> np.ndarray:
+    return 1 / np.where(residuals > 0, (1 + residuals**2) ** 2, 1 - residuals / _TRUSTED_DEPTH)
+
+
+def next_scale(scale: float, residuals: np.ndarray) -> float:
+    """Never below the noise, nor so small that under a quarter of the points count."""
+    return max(scale * _SHRINK, 2 * lower_quartile(residuals), 1.0)
+
+
+def misfit(residuals: np.ndarray) -> float:
+    """The mean logarithmic distance from the baseline, counted twice below it."""
+    return float(np.mean(np.log1p(residuals**2) * np.where(residuals < 0, 1.0, 0.5)))
+
+
+def lower_quartile(values: np.ndarray) -> float:
+    """Of the sizes."""
+    return float(np.partition(np.abs(values), len(values) // 4)[len(values) // 4])
+
+
+def _water_tails(means: np.ndarray, ppm: np.ndarray, position: np.ndarray, keep: np.ndarray) -> np.ndarray:
+    """Whatever its shape and phase, a line falls off as powers of the distance; sampled, as those of a cotangent."""
+    water = np.flatnonzero(~outside_water(ppm) & np.isfinite(means))
+    if not len(water):
+        return np.empty((0, keep.sum()))
+    falling = 1 / np.tan(np.pi * (position[keep] - position[water[np.abs(means[water]).argmax()]]))
+    return (falling / np.abs(falling).max()) ** np.arange(1, 3)[:, None]
