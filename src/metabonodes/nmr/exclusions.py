@@ -41,6 +41,7 @@ PRESETS = {
 MAX_AREAS = 1000
 _LONGEST_ENTRY = 200
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)"
+_PART_OF_RANGE = re.compile(r"\d\s*(?:\.\d|-\s*\d|to\b)|:")
 _ENTRY = re.compile(
     rf"(?:(?P<label>.*?)\s*[:=\t]\s*|(?P<word>.*?[^\W\d])\s+)?(?P<first>{_NUMBER})\s*(?:ppm\s*)?"
     rf"(?:to|\.\.|-|,\s|\s)\s*(?P<second>{_NUMBER})\s*(?:ppm)?",
@@ -68,10 +69,12 @@ def _parse_entry(entry: str) -> Area:
     typed = re.sub("[\u2010-\u2014\u2212]", "-", entry)  # word processors turn hyphens into dashes
     if len(typed) > _LONGEST_ENTRY or not (found := _ENTRY.fullmatch(typed)):
         raise UserError(f"The area '{entry[:60]}' cannot be read. Write it like 'ethanol: 1.15 to 1.22'.")
-    # In '1.15 -1.22' the hyphen may be a sign or a dash.
-    if found["second"].startswith("-") and typed[found.end("first") : found.start("second")].isspace():
+    label = found["label"] or found["word"] or "other"
+    if _PART_OF_RANGE.search(label):
+        raise UserError(f"'{entry}' seems to hold more than one area. Put each on its own line, or ';' between them.")
+    if re.match(r"\s+-\S", typed[found.end("first") :]):  # in '0.5 -0.2' the hyphen may be a sign or a dash
         raise UserError(f"The area '{entry}' can be read in two ways. Put 'to' between its two numbers.")
     low, high = sorted(float(found[end].replace(",", ".")) for end in ("first", "second"))
     if low == high:
         raise UserError(f"The area '{entry}' has no width. Give two different chemical shifts.")
-    return Area(found["label"] or found["word"] or "other", low, high)
+    return Area(label, low, high)
