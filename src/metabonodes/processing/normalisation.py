@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from metabonodes.progress import Progress, no_progress
-from metabonodes.statistics.scaling import column_chunks, divide
+from metabonodes.statistics.scaling import column_chunks, column_medians, column_moments
 
 Average = Literal["median", "mean"]
 
@@ -39,8 +39,7 @@ def reference_profile(
     for columns in column_chunks(values.shape):
         chunk = values[rows, columns] / (1.0 if first_factors is None else first_factors[rows, None])
         chunk[chunk == 0] = np.nan
-        mean = average == "mean"
-        profile[columns] = divide(np.nansum(chunk, axis=0), np.isfinite(chunk).sum(axis=0)) if mean else _median(chunk)
+        profile[columns] = column_moments(chunk).mean if average == "mean" else column_medians(chunk)
     return profile
 
 
@@ -57,7 +56,7 @@ def noise_level(values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> fl
     spreads = np.empty(len(columns))
     for part in column_chunks((len(rows), len(columns))):
         chunk = values[np.ix_(rows, columns[part])]
-        spreads[part] = _MAD_TO_SD * _median(np.abs(chunk - _median(chunk)))
+        spreads[part] = _MAD_TO_SD * column_medians(np.abs(chunk - column_medians(chunk)))
     spreads = spreads[spreads > 0]
     return float(np.percentile(spreads, _QUIETEST_PERCENT)) if spreads.size else 0.0
 
@@ -79,10 +78,3 @@ def quotient_factors(
         if quotients.size:
             medians[index], counts[index] = np.median(quotients), quotients.size
     return Factors(np.where(medians > 0, medians, np.nan), counts)
-
-
-def _median(chunk: np.ndarray) -> np.ndarray:
-    """Column medians without gaps. np.nanmedian is slower, and warns about empty columns."""
-    ordered, counts = np.sort(chunk, axis=0), np.isfinite(chunk).sum(axis=0)
-    columns = np.arange(chunk.shape[1])
-    return (ordered[np.maximum(counts - 1, 0) // 2, columns] + ordered[counts // 2, columns]) / 2

@@ -8,3 +8,30 @@ def random_folds(ids: np.ndarray, n_folds: int, random: np.random.Generator) -> 
     folds = np.empty(len(ids), dtype=np.int64)
     folds[np.argsort(ids)] = random.permutation(len(ids)) % n_folds
     return folds
+
+
+def subject_folds(subjects: np.ndarray, n_folds: int, random: np.random.Generator) -> np.ndarray:
+    """The fold of each sample; those with the same label in `subjects` stay together.
+
+    The folds do not look at the response. Folds balanced for the true groups would favour them over shuffled ones,
+    and make a permutation test too kind.
+    """
+    distinct, places = np.unique(subjects, return_inverse=True)
+    return random_folds(distinct, n_folds, random)[places]
+
+
+def shuffled_rows(response: np.ndarray, subjects: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+    """count x samples: for each permutation, the row whose response each sample gets.
+
+    If every subject has one response, whole subjects swap theirs. Otherwise responses move within each subject.
+    """
+    _, firsts, places = np.unique(subjects, return_index=True, return_inverse=True)
+    is_fixed = np.array_equal(response, response[firsts][places])
+    by_subject = np.argsort(places, kind="stable")
+    shuffles = np.empty((count, len(places)), dtype=np.int32)
+    for shuffle in shuffles:
+        if is_fixed:
+            shuffle[:] = random.permutation(firsts)[places]
+        else:
+            shuffle[by_subject] = np.lexsort((random.random(len(places)), places))
+    return shuffles

@@ -39,10 +39,17 @@ def principal_components(values: np.ndarray, n_components: int = 2, scaling: Sca
 
 
 def decompose(
-    scaled: np.ndarray, n_components: int, progress: Progress = no_progress, rough: bool = False
+    scaled: np.ndarray,
+    n_components: int,
+    progress: Progress = no_progress,
+    *,
+    skip_gaps: bool = True,
+    rough: bool = False,
 ) -> Components:
-    """The leading components of a centred matrix: by SVD, or with gaps by NIPALS (Wold 1966), which skips them.
+    """The leading components of a centred matrix: by SVD, or with gaps by NIPALS (Wold 1966).
 
+    Without `skip_gaps`, each step counts a gap as zero, as R's pcaMethods does. That draws the scores of a sample
+    towards the centre by the share of its values that is missing.
     `rough` stops early on large matrices, where only components of nearly equal size then stay mixed. The largest
     loading of each component is positive.
     """
@@ -55,7 +62,7 @@ def decompose(
     if total > 0:
         found = _leading_loadings(filled, min(n_components, len(scaled) - 1, scaled.shape[1]), rough or has_gaps)
         if has_gaps:
-            fitted, found, explained = _nipals(filled, gaps, found, 1e-5 if rough else 1e-13, progress)
+            fitted, found, explained = _nipals(filled, gaps, found, skip_gaps, 1e-5 if rough else 1e-13, progress)
             fitted[gaps.all(axis=1)] = np.nan
         else:
             fitted = filled @ found
@@ -73,6 +80,8 @@ def cross_validated_q2(
     scaling: Scaling,
     folds: tuple[np.ndarray, np.ndarray],
     progress: Progress = no_progress,
+    *,
+    skip_gaps: bool = True,
 ) -> np.ndarray:
     """Q2 of the models with 1, 2, ... components, given the fold of each sample and of each variable.
 
@@ -87,7 +96,8 @@ def cross_validated_q2(
     def without(left_out: np.ndarray, axis: int, done: int) -> Components:
         progress(done / fits)
         subset = scale_in_place(_copy_without(scaled, left_out, axis, kind), scaling)
-        return decompose(subset, model.count, part_of(progress, done / fits, (done + 1) / fits), rough=True)
+        stage = part_of(progress, done / fits, (done + 1) / fits)
+        return decompose(subset, model.count, stage, skip_gaps=skip_gaps, rough=True)
 
     scores = [_facing(without(columns, 1, i).scores, model.scores) for i, columns in enumerate(column_sets)]
     press, total = np.zeros(len(model.r2)), 0.0
@@ -171,26 +181,32 @@ def _leading_loadings(matrix: np.ndarray, count: int, rough: bool) -> np.ndarray
 
 
 def _nipals(
-    residual: np.ndarray, gaps: np.ndarray, starts: np.ndarray, tolerance: float, progress: Progress
+    residual: np.ndarray, gaps: np.ndarray, starts: np.ndarray, skip_gaps: bool, tolerance: float, progress: Progress
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Scores, loadings and explained sums of squares. `residual` has 0 in the gaps, and is used up."""
     count = starts.shape[1]
     scores, loadings, explained = np.zeros((len(residual), count)), np.zeros(starts.shape), np.zeros(count)
-    present = np.logical_not(gaps).astype(residual.dtype)
+    present = np.logical_not(gaps).astype(np.float32 if skip_gaps else bool)
+
+    def regress(products: np.ndarray, on: np.ndarray, mask: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(divide(products, mask @ (on**2).astype(np.float32) if skip_gaps else on @ on))
+
     for index in range(count):
-        loading = starts[:, index]
+        loading, fit = starts[:, index], 0.0
         for _ in range(_NIPALS_ROUNDS):
             progress(index / count)
             products = residual @ loading
-            score = np.nan_to_num(divide(products, present @ loading**2))
-            gain, explained[index] = score @ products - explained[index], score @ products
+            score = regress(products, loading, present)
             scores[:, index], loadings[:, index] = score, loading
-            if gain <= tolerance * explained[index]:
+            fit, earlier = float(score @ products), fit
+            if fit - earlier <= tolerance * fit:
                 break
-            loading = np.nan_to_num(divide(score @ residual, score**2 @ present))
+            loading = regress(score @ residual, score, present.T)
             loading /= np.linalg.norm(loading)
-        for columns in column_chunks(residual.shape):
-            residual[:, columns] -= np.outer(scores[:, index], loadings[columns, index]) * present[:, columns]
+        for row, has, weight in zip(residual, present, scores[:, index], strict=True):
+            explained[index] += row @ row
+            row -= weight * loadings[:, index] * has
+            explained[index] -= row @ row
     return scores, loadings, explained
 
 

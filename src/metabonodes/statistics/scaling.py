@@ -6,10 +6,13 @@ from typing import Literal
 
 import numpy as np
 
+from metabonodes.progress import Progress, no_progress
+
 Scaling = Literal["centre", "pareto", "unit_variance"]
 
-_CELLS_AT_ONCE = 2**20
-_ROUNDING = 1e-12  # a spread below this share of the mean is left over from arithmetic on a constant
+_CELLS_AT_ONCE = 2**17  # 1 MB, which stays in the processor's cache
+_NARROWEST_CHUNK = 64
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,14 @@ class Moments:
         return np.where(self.deviation > 0, self.deviation**power, np.inf)
 
 
-def column_chunks(shape: tuple[int, ...]) -> Iterator[slice]:
+def column_chunks(
+    shape: tuple[int, ...], progress: Progress = no_progress, cells: int = _CELLS_AT_ONCE
+) -> Iterator[slice]:
     """Runs of columns that are small enough for temporary copies not to matter."""
-    width = max(_CELLS_AT_ONCE // max(shape[0], 1), 1)
-    return (slice(start, start + width) for start in range(0, shape[1], width))
+    width = max(cells // max(shape[0], 1), _NARROWEST_CHUNK)
+    for start in range(0, shape[1], width):
+        progress(start / shape[1])
+        yield slice(start, start + width)
 
 
 def divide(numerator: np.ndarray | float, denominator: np.ndarray | float) -> np.ndarray:
@@ -37,20 +44,43 @@ def divide(numerator: np.ndarray | float, denominator: np.ndarray | float) -> np
     return numerator / np.where(denominator > 0, denominator, np.nan)
 
 
+def centred_columns(
+    values: np.ndarray, rows: np.ndarray | slice, columns: slice
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """A centred copy of a chunk with 0 in its gaps, its column means, and the mask of its values (None if complete)."""
+    chunk = values[rows, columns]
+    mean, present = divide(np.ones(len(chunk)) @ chunk, len(chunk)), None
+    if np.isnan(mean).any():
+        present = ~np.isnan(chunk)
+        chunk = np.where(present, chunk, 0.0)
+        mean = divide(chunk.sum(axis=0), present.sum(axis=0))
+    chunk = chunk - np.nan_to_num(mean)
+    if present is not None:
+        chunk *= present
+    return chunk, mean, present
+
+
+def is_constant(squares: np.ndarray, count: np.ndarray | int, mean: np.ndarray) -> np.ndarray:
+    """Whether sums of squares about the mean are no more than arithmetic leaves over from a constant."""
+    return ~(squares > count * (_ROUNDING * mean) ** 2)
+
+
 def column_moments(values: np.ndarray, rows: np.ndarray | slice = slice(None)) -> Moments:
     """The moments of samples x variables, over the values that `rows` have."""
-    count, mean, deviation = np.zeros((3, values.shape[1]))
+    count, mean, squares = np.zeros((3, values.shape[1]))
     for columns in column_chunks(values.shape):
-        chunk = np.array(values[rows, columns], dtype=np.float64)
-        gaps = np.isnan(chunk)
-        chunk[gaps] = 0
-        count[columns] = len(chunk) - gaps.sum(axis=0)
-        mean[columns] = divide(chunk.sum(axis=0), count[columns])
-        chunk -= mean[columns]
-        chunk[gaps] = 0
-        deviation[columns] = np.sqrt(np.einsum("ij,ij->j", chunk, chunk) / np.maximum(count[columns] - 1, 1))
-    deviation[deviation <= _ROUNDING * np.abs(mean)] = 0
-    return Moments(count, mean, deviation)
+        chunk, mean[columns], present = centred_columns(values, rows, columns)
+        count[columns] = len(chunk) if present is None else present.sum(axis=0)
+        squares[columns] = np.einsum("ij,ij->j", chunk, chunk)
+    squares[is_constant(squares, count, mean)] = 0
+    return Moments(count, mean, np.sqrt(squares / np.maximum(count - 1, 1)))
+
+
+def column_medians(chunk: np.ndarray) -> np.ndarray:
+    """The median of the values that each column has. np.nanmedian is slower, and warns about empty columns."""
+    ordered, counts = np.sort(chunk, axis=0), np.isfinite(chunk).sum(axis=0)
+    columns = np.arange(chunk.shape[1])
+    return (ordered[np.maximum(counts - 1, 0) // 2, columns] + ordered[counts // 2, columns]) / 2
 
 
 def scale_in_place(values: np.ndarray, scaling: Scaling, moments: Moments | None = None) -> np.ndarray:
@@ -62,3 +92,8 @@ def scale_in_place(values: np.ndarray, scaling: Scaling, moments: Moments | None
     values -= moments.mean
     values /= moments.divisor(scaling)
     return values
+
+
+def row_selector(rows: np.ndarray) -> np.ndarray | slice:
+    """Indices for a mask of rows; a slice if it keeps all, which copies nothing."""
+    return slice(None) if rows.all() else np.flatnonzero(rows)

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from metabonodes.errors import UserError
 from metabonodes.statistics.scaling import column_chunks
-from metabonodes.tables import text_column
+from metabonodes.statistics.variable_kinds import labels_or_blank
 
 Logarithm = Literal["log2", "log10", "ln", "glog"]
 
@@ -20,9 +20,7 @@ _CELLS_FOR_TRANSITION = 2**22
 
 def recorded_transforms(variables: pa.Table) -> np.ndarray:
     """The record of each variable, '' where nothing was done."""
-    if TRANSFORM_COLUMN not in variables.column_names:
-        return np.full(len(variables), "", dtype=object)
-    return text_column(variables, TRANSFORM_COLUMN)
+    return labels_or_blank(variables, TRANSFORM_COLUMN)
 
 
 def require_untransformed(variables: pa.Table, step: str) -> None:

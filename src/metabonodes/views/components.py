@@ -8,10 +8,11 @@ import plotly.graph_objects as go
 import pyarrow as pa
 
 from metabonodes.statistics.pca import hotelling_radius
+from metabonodes.statistics.variable_kinds import spectral_blocks
 from metabonodes.tables import number_column, take_rows, text_column
 from metabonodes.views.page import read_asset
 from metabonodes.views.theme import BLUE, FAINT, GREY, new_figure, plain, sample_traces
-from metabonodes.views.variable_plot import spectral_blocks, variable_labels, variable_panel
+from metabonodes.views.variable_plot import variable_labels, variable_panel
 from metabonodes.views.view import Panel
 
 _MOST_LOADINGS = 5000
@@ -56,7 +57,7 @@ def loadings_panels(loadings: pa.Table, titles: Mapping[str, str], first: tuple[
         if len(rows) > _MOST_LOADINGS:
             rows = rows[np.argsort(-np.abs(values[:, rows]).max(axis=0))[:_MOST_LOADINGS]]
             caption += f" Only the {_MOST_LOADINGS:,} with the largest loadings are drawn."
-        names, values = list(variable_labels(take_rows(loadings, rows))), values[:, rows]
+        names, values = variable_labels(take_rows(loadings, rows)), values[:, rows]
         x, y = _first_pair(first, len(values))
         marker = {"color": BLUE, "size": 7 if len(rows) < 300 else 4, "opacity": 0.7}
         hover = "%{hovertext}<br>%{x:.3g}, %{y:.3g}<extra></extra>"

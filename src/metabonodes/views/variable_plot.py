@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 from plotly.colors import sample_colorscale
 
-from metabonodes.tables import is_numeric, number_column, text_column
+from metabonodes.statistics.variable_kinds import numbers_or_nan, spectral_blocks
+from metabonodes.tables import number_column, text_column
 from metabonodes.views.page import read_asset
 from metabonodes.views.theme import BLUE, PPM_TITLE, new_figure, plain
 from metabonodes.views.view import Panel
@@ -30,26 +31,13 @@ _MOST_NAMES, _MOST_TICKS = 60_000, 50
 _WIDEST_POINT_PPM = 0.003
 
 
-def numbers_or_nan(table: pa.Table, name: str) -> np.ndarray:
-    """A numeric column that the table may lack."""
-    present = name in table.column_names and is_numeric(table[name].type)
-    return number_column(table, name) if present else np.full(len(table), np.nan)
-
-
-def variable_labels(variables: pa.Table) -> np.ndarray:
+def variable_labels(variables: pa.Table, longest: int = 200) -> list[str]:
     """Each variable's id as figure text, after its `name` where it has another one."""
-    ids = text_column(variables, "variable_id")
-    names = text_column(variables, "name") if "name" in variables.column_names else ids
-    labels = (key if name in ("", key) else f"{name} ({key})" for key, name in zip(ids, names, strict=True))
-    return np.array([plain(label) for label in labels], dtype=object)
-
-
-def spectral_blocks(variables: pa.Table) -> np.ndarray:
-    """The block of each variable on a ppm axis, and '' for all others."""
-    on_axis = np.isfinite(numbers_or_nan(variables, "ppm"))
-    if "block" not in variables.column_names:
-        return np.where(on_axis, "1d", "").astype(object)
-    return np.where(on_axis, text_column(variables, "block"), "")
+    labels = text_column(variables, "variable_id")
+    if "name" in variables.column_names:
+        names = text_column(variables, "name")
+        labels = np.where((names == "") | (names == labels), labels, names + " (" + labels + ")")
+    return [plain(label if len(label) <= longest else label[: longest - 1] + "…") for label in labels]
 
 
 def variable_panel(
@@ -109,7 +97,7 @@ def _block(
     if is_line:  # the line breaks at exclusions
         block["stretch"] = np.cumsum(np.diff(x, prepend=x[0]) > 5 * step).astype(np.uint16)
     elif len(rows) <= _MOST_NAMES:
-        block["names"] = list(variable_labels(variables.take(rows)))
+        block["names"] = variable_labels(variables.take(rows))
     if axis_title == "Variable" and len(rows) <= _MOST_TICKS:
         block["axis"] |= {
             "tickvals": x.tolist(),

@@ -28,7 +28,9 @@ class Settings:
             "ppm_range": ("A range of the 1D spectrum", "The sum of its points or bins, also if it is excluded."),
         },
     )
-    variable: str = text("Variable", "Its id or name.", "creatinine", show_if=("source", ["variable"]))
+    variable: str = text(
+        "Variable", "Its `variable_id` or name, in any letter case.", "creatinine", show_if=("source", ["variable"])
+    )
     reference_column: str = column(
         "Column", "A numeric column of the samples table.", numeric=True, show_if=("source", ["column"])
     )

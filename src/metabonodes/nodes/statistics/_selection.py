@@ -13,7 +13,7 @@ from metabonodes.errors import counted, name_some
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import Result, Schemas
 from metabonodes.nodes.settings import choice, choices, number
-from metabonodes.statistics.scaling import Scaling, column_moments
+from metabonodes.statistics.scaling import Scaling, column_moments, row_selector
 from metabonodes.tables import TEXT, Columns, take_rows, with_columns, with_fields, without_fields
 from metabonodes.views.view import message_view
 
@@ -99,6 +99,11 @@ def require_enough(rows: np.ndarray, fewest: int, analysis: str) -> None:
         )
 
 
+def require_variables(dataset: Dataset, analysis: str) -> None:
+    if not dataset.included.any():
+        raise NothingToAnalyseError(f"{analysis} has no variables. Check the filters and exclusions before this node.")
+
+
 @dataclass(frozen=True)
 class Selection:
     """Masks of the samples and variables in a model, and for each variable why it is not ('' if it is)."""
@@ -117,18 +122,23 @@ class Selection:
         return full
 
 
-def select_for_model(
-    dataset: Dataset, rows: np.ndarray, max_missing_percent: float, analysis: str, context: Context
-) -> Selection:
-    """Leave out nearly empty samples, and variables that are excluded, constant or mostly missing."""
+def drop_empty_rows(dataset: Dataset, rows: np.ndarray, analysis: str, context: Context) -> np.ndarray:
+    """The mask `rows` less the samples that have hardly any values."""
+    require_variables(dataset, analysis)
     included = dataset.included
-    if not included.any():
-        raise NothingToAnalyseError(f"{analysis} has no variables. Check the filters and exclusions before this node.")
     present = np.array([np.count_nonzero(~np.isnan(row) & included) for row in dataset.values], dtype=np.int64)
     too_empty = present <= _SMALLEST_SHARE_OF_VALUES * present[rows].max(initial=0)
     rows = drop_rows(dataset, rows, too_empty, "with hardly any values", context)
     require_enough(rows, 3, analysis)
-    moments = column_moments(dataset.values, rows)
+    return rows
+
+
+def select_for_model(
+    dataset: Dataset, rows: np.ndarray, max_missing_percent: float, analysis: str, context: Context
+) -> Selection:
+    """Leave out nearly empty samples, and variables that are excluded, constant or mostly missing."""
+    rows, included = drop_empty_rows(dataset, rows, analysis, context), dataset.included
+    moments = column_moments(dataset.values, row_selector(rows))
     reasons = np.full(len(included), "", dtype=object)
     reasons[moments.deviation == 0] = "constant"
     reasons[(moments.count < 2) | (100 * (rows.sum() - moments.count) > max_missing_percent * rows.sum())] = "gaps"

@@ -9,7 +9,7 @@ from metabonodes.dataset import Dataset
 from metabonodes.errors import counted
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import DATASET, Node, Port, Result, Schemas
-from metabonodes.nodes.settings import column, integer, random_seed, switch
+from metabonodes.nodes.settings import choice, column, integer, random_seed, switch
 from metabonodes.nodes.statistics import _selection
 from metabonodes.progress import part_of
 from metabonodes.statistics.folds import random_folds
@@ -17,6 +17,7 @@ from metabonodes.statistics.scaling import Scaling, scale_in_place
 from metabonodes.tables import BOOLEAN, INTEGER, NUMBER, TEXT, Columns, make_table, with_fields
 
 MAX_COMPONENTS = 50
+_FEW_GAPS = 0.25
 _SUMMARY = {"component": INTEGER, "r2": NUMBER, "r2_cumulative": NUMBER, "q2": NUMBER}
 _DISTANCES = {"hotelling_t2": NUMBER, "residual_distance": NUMBER, "outlier": BOOLEAN}
 _KRZANOWSKI = "Krzanowski WJ (1987). Cross-validation in principal component analysis. Biometrics 43, 575-584."
@@ -31,6 +32,17 @@ class Settings:
     x_component: int = integer("Component across", "Shown first; the view offers all.", 1, minimum=1, advanced=True)
     y_component: int = integer("Component up", "Shown first; the view offers all.", 2, minimum=1, advanced=True)
     max_missing_percent: float = _selection.missing_limit_setting()
+    gaps: str = choice(
+        "Gaps",
+        "How NIPALS treats missing values. It has no effect on complete data.",
+        "auto",
+        {
+            "auto": ("Automatic", "As pcaMethods, unless a sample lacks over a quarter of its values."),
+            "skip": ("Skip", "Each score and loading is fitted to the values that are there."),
+            "pcamethods": ("As pcaMethods", "As R and KIMBLE do. It draws samples with gaps towards the centre."),
+        },
+        advanced=True,
+    )
     cross_validate: bool = switch("Cross-validate", "Compute Q2. It takes most of the time.", True, advanced=True)
     folds: int = integer(
         "Folds",
@@ -66,7 +78,9 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
     rows = _selection.rows_of_types(dataset, settings.sample_types, context)
     chosen = _selection.select_for_model(dataset, rows, settings.max_missing_percent, "PCA", context)
     scaled = scale_in_place(chosen.copy_values(dataset), settings.scaling)
-    model = pca.decompose(scaled, settings.components, part_of(context.progress, 0, 0.3))
+    most_gaps = max(np.isnan(row).mean() for row in scaled)
+    skip_gaps = settings.gaps == "skip" or (settings.gaps == "auto" and most_gaps > _FEW_GAPS)
+    model = pca.decompose(scaled, settings.components, part_of(context.progress, 0, 0.3), skip_gaps=skip_gaps)
     size = f"{counted(scaled.shape[0], 'sample')} and {counted(scaled.shape[1], 'variable')}"
     if model.count < settings.components:
         context.warn(f"These {size} give only {counted(model.count, 'component')}; the other columns are empty.")
@@ -75,7 +89,8 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
         random = np.random.default_rng(settings.seed)
         sample_folds = random_folds(dataset.sample_ids[chosen.rows], settings.folds, random)
         folds = sample_folds, random_folds(dataset.variable_ids[chosen.columns], settings.folds, random)
-        q2 = pca.cross_validated_q2(scaled, model, settings.scaling, folds, part_of(context.progress, 0.3, 0.95))
+        progress = part_of(context.progress, 0.3, 0.95)
+        q2 = pca.cross_validated_q2(scaled, model, settings.scaling, folds, progress, skip_gaps=skip_gaps)
     distances = pca.outlier_distances(scaled, model)
 
     names = _component_columns(settings)
@@ -90,8 +105,9 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
 
     colour = _selection.colour_column(scores, settings.colour_column)
     view = pca_view(scores, loadings, summary, distances, colour, (settings.x_component, settings.y_component))
+    algorithm = " (NIPALS, skipping missing values)" if skip_gaps else " (NIPALS as in the R package pcaMethods)"
     methods = (
-        f"Principal component analysis{' (NIPALS, skipping missing values)' if np.isnan(scaled).any() else ''} of "
+        f"Principal component analysis{algorithm if most_gaps else ''} of "
         f"{size}, {_selection.SCALING_WORDS[settings.scaling]}, explained {np.nansum(model.r2):.1%} of the variance "
         f"with {counted(model.count, 'component')}."
     )

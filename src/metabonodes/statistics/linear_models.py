@@ -1,0 +1,126 @@
+"""The same least-squares model for every variable at once, each on the samples that have it.
+
+Student's test, the paired test, ANOVA and regression with covariates are all such models.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, special
+
+from metabonodes.progress import Progress, no_progress
+from metabonodes.statistics.scaling import centred_columns, column_chunks, divide, is_constant
+from metabonodes.statistics.univariate import ALPHA, Tests, t_margin
+
+_NO_INFORMATION = 1e-10  # terms are scaled to length 1; what is shorter than this is rounding
+_PERFECT_FIT = 1e-13
+
+
+@dataclass(frozen=True)
+class Design:
+    """`tested` and `covariates` are samples x terms. `subjects` (codes from 0) gives each subject its own intercept."""
+
+    tested: np.ndarray
+    covariates: np.ndarray
+    subjects: np.ndarray | None = None
+
+    @property
+    def is_confounded(self) -> bool:
+        """Whether the covariates and subjects leave a tested term nothing to explain."""
+        model = _Model(self)
+        return not model.complete.estimable.all()
+
+
+@dataclass(frozen=True)
+class _Solution:
+    """What depends only on which samples a variable has. The first axis is of variables, or of length 1 for all."""
+
+    inverse: np.ndarray
+    covariate_inverse: np.ndarray
+    estimable: np.ndarray
+    tested_degrees: np.ndarray
+    residual_degrees: np.ndarray
+
+
+class _Model:
+    def __init__(self, design: Design) -> None:
+        terms = np.hstack([design.covariates, design.tested]).astype(np.float64)
+        n, self.first_tested = len(terms), design.covariates.shape[1]
+        self.subjects = np.zeros(n, dtype=np.int64) if design.subjects is None else design.subjects
+        self.sum_by_subject = sparse.csr_matrix((np.ones(n), (self.subjects, np.arange(n))))
+        mean = terms.mean(axis=0)
+        squares = ((terms - mean) ** 2).sum(axis=0)
+        self.lengths = np.where(is_constant(squares, n, mean), np.inf, np.sqrt(squares))
+        self.terms = (terms - mean) / self.lengths
+        self.complete = self.solve(np.ones((n, 1)))
+
+    def solve(self, present: np.ndarray) -> _Solution:
+        """For variables whose samples are marked by the ones in the columns of `present`."""
+        counts = self.sum_by_subject @ present
+        sums = np.array([self.sum_by_subject @ (present * term[:, None]) for term in self.terms.T])
+        gram = np.stack([present.T @ (self.terms * term[:, None]) for term in self.terms.T], axis=1)
+        gram -= (sums / np.maximum(counts, 1)).transpose(2, 0, 1) @ sums.transpose(2, 1, 0)
+        split = self.first_tested
+        (inverse, rank), (covariate_inverse, covariate_rank) = _invert(gram), _invert(gram[:, :split, :split])
+        estimable = np.einsum("vij,vji->vi", inverse, gram)[:, split:] > 1 - 1e-5
+        return _Solution(
+            inverse, covariate_inverse, estimable, rank - covariate_rank, np.maximum(counts - 1, 0).sum(axis=0) - rank
+        )
+
+    def within_subjects(self, chunk: np.ndarray, present: np.ndarray | None) -> np.ndarray:
+        weights = np.ones((len(chunk), 1)) if present is None else present
+        means = self.sum_by_subject @ chunk / np.maximum(self.sum_by_subject @ weights, 1)
+        return (chunk - means[self.subjects]) * weights
+
+
+def linear_tests(
+    values: np.ndarray, rows: np.ndarray | slice, design: Design, progress: Progress = no_progress
+) -> tuple[Tests, np.ndarray, np.ndarray]:
+    """Test `design.tested` in each column of `values[rows]`: by t if it is one term, and else by F.
+
+    Also gives each column's number of values and standard deviation. Of several terms the effect is the largest.
+    """
+    model = _Model(design)
+    split, width, n_tested = model.first_tested, values.shape[1], design.tested.shape[1]
+    products, slopes = np.zeros((2, width, model.terms.shape[1]))
+    unit_variances = np.zeros((width, n_tested))
+    count, mean, total, squares, by_covariates, tested_degrees, degrees = np.zeros((7, width))
+    for columns in column_chunks(values.shape, progress):
+        chunk, mean[columns], mask = centred_columns(values, rows, columns)
+        present = None if mask is None else mask.astype(np.float64)
+        solution = model.complete if present is None else model.solve(present)
+        count[columns] = len(chunk) if present is None else present.sum(axis=0)
+        total[columns] = squares[columns] = np.einsum("ij,ij->j", chunk, chunk)
+        if design.subjects is not None:
+            chunk = model.within_subjects(chunk, present)
+            squares[columns] = np.einsum("ij,ij->j", chunk, chunk)
+        products[columns] = sums = (model.terms.T @ chunk).T
+        slopes[columns] = (solution.inverse @ sums[..., None])[..., 0]
+        by_covariates[columns] = (sums[:, None, :split] @ solution.covariate_inverse @ sums[:, :split, None])[:, 0, 0]
+        unit_variances[columns] = np.where(solution.estimable, solution.inverse.diagonal(0, 1, 2)[:, split:], np.nan)
+        tested_degrees[columns], degrees[columns] = solution.tested_degrees, solution.residual_degrees
+
+    explained = np.einsum("ij,ij->i", products, slopes)
+    residual = squares - explained
+    residual[is_constant(residual, count, mean) | (residual <= _PERFECT_FIT * squares)] = np.nan
+    variance = divide(residual, degrees)
+    effects = np.where(np.isnan(unit_variances), np.nan, slopes[:, split:] / model.lengths[split:])
+    largest = np.nan_to_num(np.abs(effects), nan=-1).argmax(axis=1)
+    effect = effects[np.arange(width), largest]
+    error = np.sqrt(variance * unit_variances[np.arange(width), largest]) / model.lengths[split:][largest]
+    margin = t_margin(error, degrees, ALPHA / n_tested)
+    if n_tested == 1:
+        statistic = divide(effect, error)
+        p = 2 * special.stdtr(degrees, -np.abs(statistic))
+    else:
+        statistic = divide(np.maximum(explained - by_covariates, 0), tested_degrees) / variance
+        p = special.fdtrc(tested_degrees, degrees, statistic)
+    tests = Tests(effect, effect - margin, effect + margin, statistic, p, largest + 1)
+    return tests, count, np.where(is_constant(total, count, mean), 0, np.sqrt(total / np.maximum(count - 1, 1)))
+
+
+def _invert(grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Generalised inverses and ranks. NumPy's pinv judges by the largest eigenvalue, which may itself be rounding."""
+    sizes, vectors = np.linalg.eigh(grams)
+    kept = sizes > _NO_INFORMATION
+    return (vectors / np.where(kept, sizes, np.inf)[:, None, :]) @ vectors.transpose(0, 2, 1), kept.sum(axis=1)
