@@ -47,8 +47,8 @@ def split_records(lines: Iterable[str], separator: str, file_name: str) -> Itera
         number += 1
         if number == 1 and _DECLARATION.fullmatch(line):
             continue
-        if '"' not in line or line.startswith("#"):
-            yield number, line.rstrip("\n") if '"' not in line else line.rstrip("\n").split(separator)
+        if '"' not in line or (line.startswith("#") and line.count('"') % 2):
+            yield number, line.rstrip("\n")
             continue
         reader = csv.reader(chain([line], remaining), delimiter=separator, skipinitialspace=True, strict=True)
         try:

@@ -142,18 +142,23 @@ def read_table(path: Path, columns: Synonyms, required: Collection[str] = (), *,
 
     Names match whatever their case, spaces and punctuation. Title rows, blank lines and # comments are passed over.
     """
-    first = TableFile(path, sheet)
-    others = [] if sheet else [name for name in first.sheet_names if name != first.sheet]
-    for name in [first.sheet, *others]:
-        try:
-            file = first if name == first.sheet else TableFile(path, name)
-        except UserError:  # an empty sheet
-            continue
+    for file in sheets_of(path, sheet):
         for row in islice(file.rows(), MAX_TITLE_ROWS):
             found = find_columns(row.cells, columns)
             if found and all(column in found for column in required):
                 return table_under(file, row, found)
-    raise _no_header(first, columns, required)
+    raise _no_header(TableFile(path, sheet), columns, required)
+
+
+def sheets_of(path: Path, sheet: str = "") -> Iterator[TableFile]:
+    """A text file or the named sheet; otherwise each visible sheet that holds anything."""
+    yield (first := TableFile(path, sheet))
+    for name in [] if sheet or not first.sheet else first.sheet_names[first.sheet_names.index(first.sheet) + 1 :]:
+        try:
+            file = TableFile(path, name)
+        except UserError:  # it is empty
+            continue
+        yield file
 
 
 def table_under(file: TableFile, header: Row, columns: Mapping[str, int] | None = None) -> Table:
@@ -165,17 +170,27 @@ def table_under(file: TableFile, header: Row, columns: Mapping[str, int] | None 
             rows.append(row)
             if len(rows) * len(header.cells) > MAX_TABLE_CELLS:
                 raise UserError(f"'{file.name}' has more than {MAX_TABLE_CELLS:,} cells. Remove rows or columns.")
+    if lacks_corner(file, header, rows):
+        header, names = Row(header.line, ["", *header.cells]), ["", *names]
+        columns = {name: index + 1 for name, index in (columns or {}).items()}
     width = max([len(names), *(len(without_empty_end(row.cells[: len(header.cells)])) for row in rows)])
     for row in rows:
         if any(row.cells[width:]):
             raise too_many_cells(file, row.line)
     if file.ends_in_mid_line and len(rows) > 1 and len(rows[-1].cells) < min(width, *(len(r.cells) for r in rows[:-1])):
-        raise UserError(f"{file.place(rows[-1].line)} stops short: the file seems cut off. Copy or export it again.")
+        raise too_few_cells(file, rows[-1].line)
     for name, index in (columns or {}).items():
         if header.cells.count(header.cells[index]) > 1:
             raise UserError(f"'{file.name}' has two columns '{header.cells[index]}' for the {name}. Rename one.")
     filled = [Row(row.line, row.cells[:width] + [""] * (width - len(row.cells))) for row in rows]
     return Table(file, header.cells[:width], filled, columns or {})
+
+
+def lacks_corner(file: TableFile, header: Row, rows: Sequence[Row]) -> bool:
+    """Whether the rows start with a name that has no header, as R's write.table leaves them."""
+    one_longer = all(len(row.cells) == len(header.cells) + 1 for row in rows)
+    # Between commas, an unquoted decimal comma in each row would look the same.
+    return file.separator != "," and one_longer and any(row.cells[-1] for row in rows)
 
 
 def find_columns(header: Sequence[str], columns: Synonyms) -> dict[str, int]:
@@ -220,6 +235,10 @@ def too_many_cells(file: TableFile, line: int) -> UserError:
         f"{file.place(line)} has more cells than the header. Put quotation marks around cells that hold the "
         "separator (decimal commas too), or name the extra column."
     )
+
+
+def too_few_cells(file: TableFile, line: int) -> UserError:
+    return UserError(f"{file.place(line)} has fewer cells than the header. If the file was cut off, export it again.")
 
 
 def _first_lines(text: TextFile) -> list[str]:

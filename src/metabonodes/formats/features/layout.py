@@ -1,0 +1,93 @@
+"""Where things are in a feature table, as worked out from its first rows."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from metabonodes.formats.annotations import column_key
+from metabonodes.formats.spelled_numbers import is_missing, is_number
+from metabonodes.formats.tabular import MAX_TITLE_ROWS, Row, TableFile, is_comment
+from metabonodes.formats.variable_columns import TimeUnit
+
+Measure = Literal["auto", "area", "height", "normalised"]
+
+_HEAD_ROWS, _HEAD_CELLS = 2 * MAX_TITLE_ROWS, 100_000
+
+
+@dataclass(frozen=True)
+class Head:
+    """The first rows of a file."""
+
+    file: TableFile
+    rows: list[Row]
+
+    @classmethod
+    def of(cls, file: TableFile) -> "Head":
+        rows, n_cells = [], 0
+        for row in file.rows():
+            if not is_comment(row.cells):
+                rows.append(row)
+                n_cells += len(row.cells)
+            if len(rows) >= _HEAD_ROWS or (n_cells > _HEAD_CELLS and len(rows) >= 12):
+                break
+        return cls(file, rows)
+
+    def row_with(self, *names: str) -> Row | None:
+        """The first row that names all these columns (given as keys) near its start."""
+        for row in self.rows[:MAX_TITLE_ROWS]:
+            if set(names) <= {column_key(cell) for cell in row.cells[:80] if not cell[:1].isdigit()}:
+                return row
+        return None
+
+    def row_where(self, fits: Callable[[str], object]) -> Row | None:
+        """The first row with a cell that fits."""
+        return next((row for row in self.rows[:20] if any(map(fits, row.cells))), None)
+
+    def above(self, header: Row) -> list[Row]:
+        return [row for row in self.rows if row.line < header.line]
+
+    def below(self, header: Row) -> list[Row]:
+        return [row for row in self.rows if row.line > header.line]
+
+
+@dataclass
+class Layout:
+    """The body is the rows after `last_header_line`. Its columns hold values, ids or other facts about their row."""
+
+    program: str
+    header: Row
+    value_columns: dict[int, str]  # index -> the id of that sample or variable
+    other_columns: list[int]
+    id_column: int | None
+    last_header_line: int = 0
+    samples_in_rows: bool = False
+    column_facts: dict[str, dict[int, str]] = field(default_factory=dict)  # 'batch' -> column index -> cell
+    group_column: int | None = None  # holds the groups, whatever its name
+    row_prefix: str = ""  # only rows that start with this cell belong to the body
+    time_unit: TimeUnit = "auto"
+    not_found: float | None = None  # the number that the program writes for a peak that it did not find
+    measure: str = ""  # what the values are, where the file offers a choice
+    is_own: bool = False  # written by us, so a zero is a zero
+    expected_rows: int | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def cell_at(row: Row, index: int) -> str:
+    return row.cells[index] if index < len(row.cells) else ""
+
+
+def holds_text(cells: Sequence[str]) -> bool:
+    """Whether most of the first cells that are not missing are no numbers. One slip does not make a text column."""
+    balance = 0
+    for cell in cells:
+        if not is_missing(cell):
+            balance += -1 if is_number(cell) else 1
+            if abs(balance) >= 3:
+                break
+    return balance > 0
+
+
+def first_named(header: Row, names: Sequence[str], among: Sequence[int]) -> int | None:
+    """The column with the first of these keys."""
+    found = {column_key(header.cells[index]): index for index in reversed(among)}
+    return next((found[name] for name in names if name in found), None)

@@ -1,0 +1,117 @@
+"""Reading mzTab-M 2 (Hoffmann et al. 2019, Anal. Chem. 91, 3302)."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from metabonodes.errors import UserError
+from metabonodes.formats.features.layout import Head, Layout, cell_at, first_named
+from metabonodes.formats.sample_sheet import without_extension
+from metabonodes.formats.spelled_numbers import is_missing
+from metabonodes.formats.tabular import Row, TableFile, trim
+
+OWN_COLUMN = "opt_global_"
+
+_ASSAY = re.compile(r"abundance_assay\[(\d+)\]")
+_USER_PARAMETER = re.compile(r'\[\s*,\s*,\s*("[^"]*"|[^,]*),(.*)\]')
+_MOLECULE_FACTS = ("chemical_name", "chemical_formula", "database_identifier", "smiles", "inchi", "reliability")
+_FEATURE_FACTS = ("exp_mass_to_charge", "retention_time_in_seconds", "charge")
+
+
+@dataclass
+class _Section:
+    header: Row
+    facts: list[dict[str, str]] = field(default_factory=list)  # each row's ids and the cells the other section lacks
+    has_values: bool = False
+
+
+def is_mztab(head: Head) -> bool:
+    return any(row.cells[0] == "MTD" and cell_at(row, 1).startswith("mzTab-") for row in head.rows)
+
+
+def read_mztab(file: TableFile, molecules: bool) -> tuple[Layout, dict[str, list[str]]]:
+    """The layout of the features, or of the molecules, and further columns for its rows from the other section."""
+    metadata, sections = _scan(file)
+    is_own = "Metabonodes" in metadata.get("software[1]", "")
+    prefix = "SML" if molecules or is_own or not ("SMF" in sections and sections["SMF"].has_values) else "SMF"
+    if prefix not in sections or not metadata.get("mzTab-version", "").endswith("-M"):
+        raise UserError(
+            f"'{file.name}' is cut off, or is not mzTab-M 2 with a table of small molecules. Export it again."
+        )
+    header = sections[prefix].header
+    assays = {
+        index: f"assay[{found[1]}]" for index, name in enumerate(header.cells) if (found := _ASSAY.fullmatch(name))
+    }
+    others = [i for i, name in enumerate(header.cells) if i and name and not re.match(r"abundance_|opt_assay", name)]
+    if is_own:
+        others = [index for index in others if header.cells[index].startswith(OWN_COLUMN)]
+    header = Row(header.line, [name.removeprefix(OWN_COLUMN) for name in header.cells])
+    names = {index: _assay_name(metadata, assay) for index, assay in assays.items()}
+    if len(set(names.values())) < len(names):
+        names = {index: f"{name} {assays[index]}" for index, name in names.items()}
+    id_column = first_named(header, ["variableid", f"{prefix.lower()}id"], others)
+    layout = Layout("mzTab-M", header, names, others, id_column, row_prefix=prefix, is_own=is_own)
+    layout.measure = "features" if prefix == "SMF" else "molecules"
+    layout.column_facts = _assay_facts(metadata, assays, is_own)
+    return layout, {} if is_own else _linked_facts(file, sections, prefix)
+
+
+def _scan(file: TableFile) -> tuple[dict[str, str], dict[str, _Section]]:
+    metadata: dict[str, str] = {}
+    sections: dict[str, _Section] = {}
+    wanted = {"SML_ID", "SMF_ID", "SMF_ID_REFS", *_MOLECULE_FACTS, *_FEATURE_FACTS}
+    for line, record in file.records():
+        row = Row(line, record.split(file.separator) if isinstance(record, str) else record)
+        prefix = trim(cell_at(row, 0))
+        if prefix == "MTD":
+            metadata[trim(cell_at(row, 1))] = trim(cell_at(row, 2))
+        elif prefix in ("SMH", "SFH"):
+            sections["SML" if prefix == "SMH" else "SMF"] = _Section(Row(line, file.cells_of(record)))
+        elif section := sections.get(prefix):
+            names = section.header.cells
+            section.facts.append({name: trim(cell_at(row, i)) for i, name in enumerate(names[:30]) if name in wanted})
+            section.has_values = section.has_values or any(
+                _ASSAY.fullmatch(name) and not is_missing(trim(cell))
+                for name, cell in zip(names, row.cells, strict=False)
+            )
+    return metadata, sections
+
+
+def _assay_name(metadata: Mapping[str, str], assay: str) -> str:
+    run = metadata.get(f"{assay}-ms_run_ref", "").split("|")[0].strip()
+    names = (metadata.get(assay, ""), without_extension(metadata.get(f"{run}-location", "")))
+    return next((name for name in names if name not in ("", "null")), assay)
+
+
+def _assay_facts(metadata: Mapping[str, str], assays: Mapping[int, str], is_own: bool) -> dict[str, dict[int, str]]:
+    column_of = {assay: index for index, assay in assays.items()}
+    facts: dict[str, dict[int, str]] = {}
+    for key, value in metadata.items():
+        subject, _, detail = key.partition("-")
+        if detail == "assay_refs" and subject.startswith("study_variable") and not is_own:
+            for assay in column_of.keys() & re.findall(r"assay\[\d+\]", value):
+                groups = facts.setdefault("group", {})
+                named = [groups.get(column_of[assay]), metadata.get(subject, subject)]
+                groups[column_of[assay]] = " | ".join(filter(None, named))
+        elif subject in column_of and detail == "sample_ref":
+            facts.setdefault("sample", {})[column_of[subject]] = metadata.get(value, value)
+        elif subject in column_of and detail.startswith("custom") and (found := _USER_PARAMETER.fullmatch(value)):
+            name, cell = (part.strip().removeprefix('"').removesuffix('"') for part in found.groups())
+            facts.setdefault(name, {})[column_of[subject]] = cell
+    return facts
+
+
+def _linked_facts(file: TableFile, sections: Mapping[str, _Section], prefix: str) -> dict[str, list[str]]:
+    """A feature gets the name of its molecule; a molecule gets the m/z and time of its first feature."""
+    if len(sections) < 2:
+        return {}
+    features = {facts.get("SMF_ID", ""): facts for facts in sections["SMF"].facts}
+    links = [(re.findall(r"\d+", facts.get("SMF_ID_REFS", "")), facts) for facts in sections["SML"].facts]
+    if any(reference not in features for references, _ in links for reference in references):
+        file.warnings.append(f"'{file.name}' refers to features that it does not hold. It may be cut off.")
+    if prefix == "SML":
+        linked = [features.get(references[0], {}) if references else {} for references, _ in links]
+        return {name: [facts.get(name, "") for facts in linked] for name in _FEATURE_FACTS}
+    molecules = {reference: facts for references, facts in links for reference in references}
+    linked = [molecules.get(facts.get("SMF_ID", ""), {}) for facts in sections["SMF"].facts]
+    return {name: [facts.get(name, "") for facts in linked] for name in _MOLECULE_FACTS}

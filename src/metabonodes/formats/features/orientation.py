@@ -1,0 +1,54 @@
+"""Whether a plain table has its samples in rows or in columns."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from metabonodes.formats.annotations import column_key
+from metabonodes.formats.sample_columns import SAMPLE_FACTS, SAMPLE_ID_NAMES
+from metabonodes.formats.sample_sheet import without_extension
+from metabonodes.formats.variable_columns import KNOWN_NAMES, VARIABLE_ID_NAMES
+
+_EITHER = {"id", "name", "rownames", "z", "mass", "class", "type", "label"}
+_ABOUT_VARIABLES = (KNOWN_NAMES | set(VARIABLE_ID_NAMES)) - _EITHER
+_ABOUT_SAMPLES = (SAMPLE_FACTS | set(SAMPLE_ID_NAMES)) - _EITHER
+_SAMPLE_NAME = re.compile(r"(?i:sample|blank|pool|patient|subject|ctrl|control|^inj|^run|^s[_ -]?\d+$)|QC|^qc")
+_VARIABLE_NAME = re.compile(
+    r"^M\d+(\.\d+)?T\d+|^(?i:f|ft|v|var|feat|feature|met|metabolite|compound|cpd|peak|bin|mz)[_ .-]?\d+$|^HMDB\d|"
+    r"^X?\d+[.,]\d{2,}|(?i:[a-z]{2}(ine|ate|ose|itol| acid))$"
+)
+_CLEARLY = 1.5
+
+
+def samples_in_rows_by_names(header: Sequence[str], first_column: Sequence[str]) -> bool | None:
+    """From the names of the columns that describe the rows, else from what the ids look like."""
+    names = {column_key(name) for name in (*header[:40], *header[-40:])}
+    corner = column_key(header[0])
+    about_samples, about_variables = len(names & _ABOUT_SAMPLES), len(names & _ABOUT_VARIABLES)
+    across, down = _likeness_to_samples(header[1:200]), _likeness_to_samples(first_column)
+    # 'Sample' in the corner may name the column below it or the row beside it.
+    if corner in ("sample", "samples") and about_samples == 1 and not about_variables and across != down:
+        return down > across
+    if about_samples != about_variables:
+        return about_samples > about_variables
+    return down > across if across != down else None
+
+
+def samples_in_rows_by_spread(values: np.ndarray) -> bool | None:
+    """Features span orders of magnitude, whereas the samples of a study have about the same level."""
+    logs = np.ma.log(np.ma.masked_invalid(values[:400, :400]))
+    if min(logs.shape) < 2 or logs.count() < logs.size / 4:
+        return None
+    rows, columns = (np.ma.median(logs, axis=axis).compressed() for axis in (1, 0))
+    between_rows, between_columns = (np.median(np.abs(level - np.median(level))) for level in (rows, columns))
+    if between_columns > _CLEARLY * between_rows and between_columns > 0.3:
+        return True
+    return False if between_rows > _CLEARLY * between_columns and between_rows > 0.3 else None
+
+
+def _likeness_to_samples(names: Sequence[str]) -> int:
+    """1 for samples, -1 for variables, 0 if the names do not tell."""
+    if sum(bool(_VARIABLE_NAME.search(name)) and without_extension(name) == name for name in names) > len(names) / 3:
+        return -1
+    return int(any(_SAMPLE_NAME.search(name) or without_extension(name) != name for name in names))

@@ -1,0 +1,218 @@
+"""Any supported feature table as a dataset.
+
+table = read_feature_table(Path("peaks.csv"))
+table.dataset.values  # samples x features
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from metabonodes.dataset import Dataset
+from metabonodes.errors import UserError, counted, name_some
+from metabonodes.formats.annotations import Annotations, unique_names
+from metabonodes.formats.features.body import Body, DecimalMark, read_body
+from metabonodes.formats.features.column_roles import is_summary_row
+from metabonodes.formats.features.gaps import MissingRule, mark_gaps
+from metabonodes.formats.features.layout import Layout, Measure
+from metabonodes.formats.features.plain import EXPECTED
+from metabonodes.formats.features.source import Source, find_source
+from metabonodes.formats.sample_columns import describe_samples
+from metabonodes.formats.sample_sheet import join_sheet
+from metabonodes.formats.tabular import TableFile
+from metabonodes.formats.variable_columns import TimeUnit, describe_variables
+from metabonodes.progress import Progress, no_progress, part_of
+from metabonodes.tables import TEXT, require_unique
+
+
+@dataclass(frozen=True)
+class Options:
+    """Ways to overrule what is recognised. The columns are names or patterns with * and ?."""
+
+    format: str = "auto"
+    measure: Measure = "auto"
+    time_unit: TimeUnit = "auto"
+    missing: MissingRule = "auto"
+    missing_number: float = 0.0
+    decimal_mark: str = ""
+    sheet: str = ""
+    value_columns: Sequence[str] = ()
+    other_columns: Sequence[str] = ()
+
+
+@dataclass
+class FeatureTable:
+    """`implied_types` has the sample type that each sample's group suggests, if the file has groups."""
+
+    dataset: Dataset
+    program: str
+    implied_types: Sequence[str | None] = ()
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_feature_table(path: Path, options: Options | None = None, progress: Progress = no_progress) -> FeatureTable:
+    options = options or Options()
+    source = find_source(path, options.format, options.measure, options.sheet)
+    file, layout = source.head.file, source.layout
+    warnings, notes = file.warnings, []
+    _overrule_columns(file, layout, options)
+    _check_value_columns(file, layout)
+    mark = DecimalMark(source.head, layout, options.decimal_mark)
+    body = read_body(file, layout, mark, part_of(progress, 0, 0.85))
+    _check_body(file, layout, body)
+    along_rows = _row_ids(file, layout, body), _row_annotations(source, body, mark)
+    along_columns = list(layout.value_columns.values()), _column_annotations(file, layout, mark)
+    (sample_ids, about_samples), (variable_ids, about_variables) = (
+        (along_rows, along_columns) if layout.samples_in_rows else (along_columns, along_rows)
+    )
+    require_unique(sample_ids, f"sample names of '{file.name}'", "Rename them, or remove summary or repeated blocks.")
+    variable_ids = _made_unique(variable_ids, warnings)
+    about_samples = _with_companion(about_samples, source, "sample", sample_ids, warnings)
+    about_variables = _with_companion(about_variables, source, "variable", variable_ids, warnings)
+    progress(0.9)
+    described = describe_samples(about_samples, warnings.append)
+    variables = describe_variables(about_variables, options.time_unit, layout.time_unit, warnings.append)
+    mark_gaps(body.values, layout, options.missing, options.missing_number, notes.append, warnings.append)
+    dataset = Dataset(
+        pa.table({"sample_id": pa.array(sample_ids, TEXT), **described.columns}),
+        pa.table({"variable_id": pa.array(variable_ids, TEXT), **variables}),
+        body.values if layout.samples_in_rows else np.ascontiguousarray(body.values.T),
+    )
+    notes.insert(0, _summary(file, layout, dataset))
+    all_warnings = [*layout.warnings, *warnings, *_doubtful_samples(dataset, layout)]
+    return FeatureTable(dataset, layout.program, described.implied, notes, list(dict.fromkeys(all_warnings)))
+
+
+def _overrule_columns(file: TableFile, layout: Layout, options: Options) -> None:
+    header = layout.header.cells
+
+    def matching(patterns: Sequence[str]) -> set[int]:
+        found: set[int] = set()
+        for pattern in patterns:
+            fits = {i for i, name in enumerate(header) if name == pattern or fnmatchcase(name, pattern)}
+            fits |= {i for i, name in layout.value_columns.items() if name == pattern}
+            if not fits:
+                raise UserError(f"'{file.name}' has no column '{pattern}'. It has {name_some(header, 12)}.")
+            found |= fits
+        return found
+
+    if options.value_columns or options.other_columns:
+        values = matching(options.value_columns) - {layout.id_column} or set(layout.value_columns)
+        values -= matching(options.other_columns)
+        layout.other_columns = sorted({*layout.other_columns, *layout.value_columns} - values)
+        layout.value_columns = {index: layout.value_columns.get(index, header[index]) for index in sorted(values)}
+        layout.warnings = [warning for warning in layout.warnings if "not read as measurements" not in warning]
+
+
+def _check_value_columns(file: TableFile, layout: Layout) -> None:
+    if not layout.value_columns:
+        raise UserError(
+            f"'{file.name}' has no columns of measurements among {name_some(layout.header.cells, 8)}. {EXPECTED}"
+        )
+    if unnamed := [index + 1 for index, name in layout.value_columns.items() if not name]:
+        raise UserError(f"{file.place(layout.header.line)} gives column {unnamed[0]} no name. Name or remove it.")
+    names = list(layout.value_columns.values())[:200]
+    decimals = sum(name.replace(".", "", 1).replace(",", "", 1).isdigit() and len(name) > 5 for name in names)
+    if not layout.samples_in_rows and decimals > len(names) / 2 and any(not name.isdigit() for name in names):
+        raise UserError(
+            f"{file.place(layout.header.line)} holds numbers where the names of the samples belong. {EXPECTED}"
+        )
+
+
+def _check_body(file: TableFile, layout: Layout, body: Body) -> None:
+    if not body.lines:
+        raise UserError(f"'{file.name}' has a header but no rows under it. Export it again.")
+    if layout.expected_rows not in (None, len(body.lines)):
+        file.warnings.append(f"'{file.name}' announces {layout.expected_rows} features but holds {len(body.lines)}.")
+    if file.ends_in_mid_line:
+        file.warnings.append(f"The last line of '{file.name}' has no line end. Check that the file is not cut off.")
+    ids = body.others[layout.id_column] if layout.id_column is not None and not layout.is_own else []
+    n_kept = len(body.lines)
+    while ids and n_kept > 1 and is_summary_row(ids[n_kept - 1]):
+        n_kept -= 1
+    if n_kept < len(body.lines):
+        file.warnings.append(
+            f"The last rows of '{file.name}' are summaries and were left out: {name_some(ids[n_kept:])}."
+        )
+        body.values, body.lines = body.values[:n_kept], body.lines[:n_kept]
+        body.others = {index: cells[:n_kept] for index, cells in body.others.items()}
+
+
+def _row_ids(file: TableFile, layout: Layout, body: Body) -> list[str]:
+    ids = [""] * len(body.lines) if layout.id_column is None else body.others[layout.id_column]
+    if layout.samples_in_rows and "" in ids:
+        raise UserError(f"{file.place(body.lines[ids.index('')])} names no sample. Name it, or remove the row.")
+    return [name or f"F{row + 1}" for row, name in enumerate(ids)]
+
+
+def _made_unique(ids: list[str], warnings: list[str]) -> list[str]:
+    unique = unique_names(ids)
+    if renamed := [new for old, new in zip(ids, unique, strict=True) if old != new]:
+        warnings.append(f"{counted(len(renamed), 'repeated feature name')} got a number: {name_some(renamed)}.")
+    return unique
+
+
+def _row_annotations(source: Source, body: Body, mark: DecimalMark) -> Annotations:
+    layout, header = source.layout, source.layout.header.cells
+    # An id that is also an m/z or a name is kept in both roles.
+    kept = [index for index in body.others if index != layout.id_column or source.id_says_more]
+    names = unique_names([header[index] or f"column {index + 1}" for index in kept])
+    columns = {name: body.others[index] for name, index in zip(names, kept, strict=True)}
+    if layout.group_column in body.others:
+        columns["group"] = body.others[layout.group_column]
+    linked = {name: cells for name, cells in source.linked.items() if len(cells) == len(body.lines)}
+    return Annotations(linked | columns, lambda row, name: source.head.file.place(body.lines[row], name), mark)
+
+
+def _column_annotations(file: TableFile, layout: Layout, mark: DecimalMark) -> Annotations:
+    ids = list(layout.value_columns.values())
+    columns = {name: [cells.get(i, "") for i in layout.value_columns] for name, cells in layout.column_facts.items()}
+    return Annotations(columns, lambda column, name: f"In '{file.name}', the {name} of '{ids[column]}'", mark)
+
+
+def _with_companion(own: Annotations, source: Source, what: str, ids: list[str], warnings: list[str]) -> Annotations:
+    if (companion := source.companions.get(what)) is None:
+        return own
+    joined = join_sheet(companion.path, ids, sheet=companion.sheet, what=what)
+    if joined.unused:
+        warnings.append(f"'{companion.path.name}' lists {what}s that the matrix lacks: {name_some(joined.unused)}.")
+    warnings += joined.warnings
+    added = joined.annotations
+    return Annotations(
+        own.columns | added.columns,
+        lambda row, name: (added if name in added.columns else own).where(row, name),
+        lambda cell: own.decimal_mark(cell) if own.columns else added.decimal_mark(cell),
+    )
+
+
+def _doubtful_samples(dataset: Dataset, layout: Layout) -> list[str]:
+    """A column of scores or counts under a name that we do not know shows by how small its numbers are."""
+    largest = np.fmax.reduce(dataset.values, axis=1)
+    doubts = []
+    if (empty := np.isnan(largest)).any():
+        doubts.append(f"{counted(empty.sum(), 'sample')} without any value: {name_some(dataset.sample_ids[empty])}.")
+    if (
+        not (empty.all() or layout.samples_in_rows or layout.is_own or layout.measure)
+        and (small := largest < np.median(largest[~empty]) / 10_000).any()
+        and np.median(largest[~empty]) > 0
+    ):
+        doubts.append(
+            f"The columns {name_some(dataset.sample_ids[small])} hold far smaller numbers than the rest. If they are "
+            "no samples, list them under 'Other columns'."
+        )
+    return doubts
+
+
+def _summary(file: TableFile, layout: Layout, dataset: Dataset) -> str:
+    where = f"Sheet '{file.sheet}' of '{file.name}'" if file.sheet else f"'{file.name}'"
+    measure = f" ({layout.measure})" if layout.measure else ""
+    return (
+        f"{where} was read as {'a plain table' if layout.program == 'plain' else layout.program}{measure}: "
+        f"{counted(len(dataset.variables), 'variable')} and, in its {'rows' if layout.samples_in_rows else 'columns'}, "
+        f"{counted(len(dataset.samples), 'sample')} ({name_some(dataset.sample_ids, 3)})."
+    )

@@ -1,0 +1,70 @@
+"""Writing delimited text that spreadsheets show as it is, with every digit of every number."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from metabonodes.progress import Progress, no_progress
+from metabonodes.tables import NUMBER, TEXT, text_column
+
+_FORMULA = re.compile(r"'*[=+\-@]")
+_SIGNED_NUMBER = re.compile(r"-\d+(\.\d+)?(e[+-]?\d+)?")
+_BLOCK_CELLS = 250_000
+
+
+def kept_as_text(cell: str) -> str:
+    """An apostrophe stops a spreadsheet from running the cell as a formula. `tabular.trim` takes it off again."""
+    cell = cell.strip()
+    return f"'{cell}" if _FORMULA.match(cell) and not _SIGNED_NUMBER.fullmatch(cell) else cell
+
+
+def text_columns(table: pa.Table) -> list[np.ndarray]:
+    return [text_column(table, name) for name in table.column_names]
+
+
+def joined_numbers(values: np.ndarray, separator: str, missing: str, progress: Progress) -> Iterator[str]:
+    """Each row as one string, with the fewest digits that read back as the same numbers."""
+    n_rows, width = values.shape
+    for start in range(0, n_rows, step := max(1, _BLOCK_CELLS // width)):
+        progress(start / n_rows)
+        flat = values[start : start + step].ravel()
+        cells = pa.array(flat, NUMBER, mask=np.isnan(flat)).cast(TEXT).fill_null(missing)
+        offsets = pa.array(np.arange(0, len(flat) + 1, width), pa.int32())
+        yield from pc.binary_join(pa.ListArray.from_arrays(offsets, cells), separator).to_pylist()
+
+
+def write_text(
+    path: Path,
+    table: pa.Table,
+    separator: str,
+    *,
+    missing: str = "",
+    names: Sequence[str] = (),
+    values: np.ndarray | None = None,
+    for_excel: bool = False,
+    progress: Progress = no_progress,
+) -> None:
+    """The columns of `table`, then those of `values` under their `names`."""
+
+    def line(cells: Sequence[str]) -> str:
+        return separator.join(_quoted(kept_as_text(cell)) or missing for cell in cells)
+
+    header, rows = line([*table.column_names, *names]), [line(row) for row in zip(*text_columns(table), strict=True)]
+    # Without the byte-order mark Excel garbles accents; R and others stumble over it, so it is used only then.
+    encoding = "utf-8-sig" if for_excel and not all(map(str.isascii, [header, *rows])) else "utf-8"
+    with path.open("w", encoding=encoding, newline="") as file:
+        file.write(header + "\n")
+        if values is None:
+            file.writelines(f"{row}\n" for row in rows)
+        else:
+            numbers = joined_numbers(values, separator, missing, progress)
+            file.writelines(f"{row}{separator}{joined}\n" for row, joined in zip(rows, numbers, strict=True))
+
+
+def _quoted(cell: str) -> str:
+    """Any separator is quoted, since a spreadsheet may split at another than ours and find a formula behind it."""
+    return '"' + cell.replace('"', '""') + '"' if re.search(r'[",;|#\t\r\n]', cell) else cell

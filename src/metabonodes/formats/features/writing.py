@@ -1,0 +1,140 @@
+"""A dataset as CSV, xlsx, W4M, MetaboAnalyst or mzTab-M files, all of which `read_feature_table` reads back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+
+from metabonodes.dataset import Dataset
+from metabonodes.errors import name_some
+from metabonodes.formats.annotations import unique_names
+from metabonodes.formats.features.companions import beside, w4m_paths
+from metabonodes.formats.features.mztab_writer import write_mztab
+from metabonodes.formats.features.text_writer import write_text
+from metabonodes.formats.features.xlsx_writer import EXCEL_COLUMNS, write_workbook
+from metabonodes.formats.whole_file import whole_file, whole_files
+from metabonodes.progress import Progress, no_progress
+from metabonodes.tables import TEXT, text_column, with_columns
+
+Warn = Callable[[str], None]
+
+_TABS = (".tsv", ".txt", ".tabular")
+_EXTENSIONS = {
+    "csv": (".csv", *_TABS),
+    "xlsx": (".xlsx",),
+    "mztab": (".mztab", *_TABS),
+    "metaboanalyst": (".csv", *_TABS),
+    "w4m": _TABS,
+}
+_W4M_COLUMNS = {"sample_type": "sampleType", "injection_order": "injectionOrder"}
+
+
+@dataclass(frozen=True)
+class Export:
+    format: str = "auto"
+    orientation: str = "auto"  # samples in 'rows' or 'columns'
+    group_column: str = "group"
+    overwrite: bool = False
+
+
+def write_feature_table(
+    dataset: Dataset, path: Path, export: Export, warn: Warn, progress: Progress = no_progress
+) -> list[Path]:
+    """Write all files of the format or none, and return their paths."""
+    kind = export.format
+    if kind == "auto":
+        kind = {".xlsx": "xlsx", ".xls": "xlsx", ".mztab": "mztab"}.get(path.suffix.lower(), "csv")
+    dataset = Dataset(
+        _id_first(dataset.samples, "sample_id"), _id_first(dataset.variables, "variable_id"), dataset.values
+    )
+    if kind == "w4m" and (path.is_dir() or not path.suffix):
+        return _write_w4m(dataset, path, export, progress)
+    path = path if path.is_dir() else _with_extension(path, kind, warn)
+    if kind == "w4m":
+        return _write_w4m(dataset, path, export, progress)
+    if kind in ("csv", "xlsx"):
+        return _write_two_tables(dataset, path, kind, export, warn, progress)
+    groups = _groups(dataset, export.group_column)
+    with whole_file(path, overwrite=export.overwrite) as draft:
+        if kind == "mztab":
+            write_mztab(draft, path.stem, dataset, groups, warn, progress)
+        else:
+            table = pa.table({"sample_id": dataset.samples["sample_id"], "Label": pa.array(groups, TEXT)})
+            names = list(dataset.variable_ids)
+            write_text(
+                draft, table, _separator(path), missing="NA", names=names, values=dataset.values, progress=progress
+            )
+            if len(set(groups)) < 2:
+                warn("All samples are in one class, but MetaboAnalyst needs two. Choose another 'Class column'.")
+    return [path]
+
+
+def _write_two_tables(
+    dataset: Dataset, path: Path, kind: str, export: Export, warn: Warn, progress: Progress
+) -> list[Path]:
+    too_wide = kind == "xlsx" and dataset.samples.num_columns + len(dataset.variables) > EXCEL_COLUMNS
+    if export.orientation == "auto" and too_wide:
+        warn(f"A sheet has only {EXCEL_COLUMNS:,} columns, so the variables were written as rows.")
+    if export.orientation == "columns" or (export.orientation == "auto" and too_wide):
+        table, values, what, second = dataset.variables, dataset.values.T, "samples", dataset.samples
+    else:
+        table, values, what, second = dataset.samples, dataset.values, "variables", dataset.variables
+    names = second.column(0).to_pylist()
+    own_names = [table.column_names[0], *unique_names(table.column_names[1:], names)]
+    if renamed := [new for old, new in zip(table.column_names, own_names, strict=True) if old != new]:
+        warn(f"Columns with the name of one of the {what} got a number: {name_some(renamed)}.")
+    table = table.rename_columns(own_names)
+    paths = [path] if kind == "xlsx" else [path, beside(path, what)]
+    with whole_files(paths, overwrite=export.overwrite) as drafts:
+        if kind == "xlsx":
+            write_workbook(drafts[0], table, names, values, (what, second), progress)
+        else:
+            write_text(
+                drafts[0], table, _separator(path), names=names, values=values, for_excel=True, progress=progress
+            )
+            write_text(drafts[1], second, _separator(path), for_excel=True)
+    return paths
+
+
+def _write_w4m(dataset: Dataset, path: Path, export: Export, progress: Progress) -> list[Path]:
+    kinds = ["pool" if kind == "qc" else kind for kind in dataset.sample_types]
+    samples = with_columns(dataset.samples, {"sample_type": TEXT}, {"sample_type": kinds})
+    samples = samples.drop_columns(
+        [new for old, new in _W4M_COLUMNS.items() if {old, new} <= set(samples.column_names)]
+    )
+    samples = samples.rename_columns([_W4M_COLUMNS.get(name, name) for name in samples.column_names])
+    ids, names = dataset.variables.select(["variable_id"]), list(dataset.sample_ids)
+    with whole_files(paths := w4m_paths(path), overwrite=export.overwrite) as drafts:
+        write_text(drafts[0], ids, "\t", missing="NA", names=names, values=dataset.values.T, progress=progress)
+        write_text(drafts[1], samples, "\t", missing="NA")
+        write_text(drafts[2], dataset.variables, "\t", missing="NA")
+    return paths
+
+
+def _with_extension(path: Path, kind: str, warn: Warn) -> Path:
+    """Excel refuses a file whose extension belongs to another format."""
+    suffix, fitting = path.suffix.lower(), _EXTENSIONS[kind]
+    if suffix in fitting:
+        return path
+    is_foreign = suffix in (".csv", ".xlsx", ".xls", ".mztab", *_TABS)
+    changed = path.with_suffix(fitting[0]) if is_foreign else path.with_name(path.name + fitting[0])
+    if suffix:
+        warn(f"'{path.name}' does not have the extension of the chosen format, so the file is called '{changed.name}'.")
+    return changed
+
+
+def _groups(dataset: Dataset, column: str) -> list[str]:
+    given = (
+        text_column(dataset.samples, column) if column in dataset.samples.column_names else [""] * len(dataset.samples)
+    )
+    # MetaboAnalyst knows QCs by this spelling.
+    return [group or ("QC" if kind == "qc" else kind) for group, kind in zip(given, dataset.sample_types, strict=True)]
+
+
+def _id_first(table: pa.Table, name: str) -> pa.Table:
+    return table.select([name, *(other for other in table.column_names if other != name)])
+
+
+def _separator(path: Path) -> str:
+    return "\t" if path.suffix.lower() in _TABS else ","

@@ -1,0 +1,162 @@
+"""Finding each sample's row in a sheet, by id and never by position."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from itertools import islice, takewhile
+from pathlib import Path
+
+from metabonodes.errors import UserError, counted, name_some
+from metabonodes.formats.annotations import Annotations, column_key
+from metabonodes.formats.sample_columns import SAMPLE_FACTS, SAMPLE_ID_NAMES
+from metabonodes.formats.tabular import MAX_TITLE_ROWS, Row, Table, TableFile, is_comment, sheets_of, table_under, trim
+
+_EXTENSION = re.compile(r"\.(mzml|mzxml|mzdata|cdf|netcdf|raw|d|wiff2?|lcd|abf|nmrml|fid|j?dx|jdf|zip)(\.gz)?$", re.I)
+_DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[-. ][A-Za-z]{3}|[A-Za-z]{3}[-. ]\d\d")
+
+
+@dataclass(frozen=True)
+class JoinedSheet:
+    """The sheet's other columns in the order of the ids. `rows` has the sheet's row for each id, or None."""
+
+    annotations: Annotations
+    rows: list[int | None]
+    id_column: str
+    unused: list[str]  # ids that only the sheet has
+    warnings: list[str]
+
+
+def without_extension(name: str) -> str:
+    """The name of a raw data file, less its folder and extension. Other names stay as they are."""
+    stem = _EXTENSION.sub("", name.rstrip("/\\"))
+    return re.split(r"[/\\]", stem)[-1] or name if stem != name.rstrip("/\\") else name
+
+
+def join_sheet(
+    path: Path, ids: Sequence[str], *, id_column: str = "", sheet: str = "", what: str = "sample"
+) -> JoinedSheet:
+    """Match `ids` to the rows of the first sheet that has any of them. No match at all is refused."""
+    refusal = None
+    for file in sheets_of(path, sheet):
+        try:
+            return _join(_table_of(file, ids), ids, id_column, what)
+        except UserError as error:
+            refusal = refusal or error
+    raise refusal or UserError(f"'{path.name}' is empty. Choose the file that holds the table.")
+
+
+def _table_of(file: TableFile, ids: Sequence[str]) -> Table:
+    """The header is the first row that is about as wide as the table; titles and notes are narrower."""
+    rows = [row for row in islice(file.rows(), MAX_TITLE_ROWS) if not is_comment(row.cells)]
+    if not rows:
+        raise UserError(f"'{file.name}' is empty. Choose the file that holds the table.")
+    widest = max(sum(map(bool, row.cells)) for row in rows)
+    wide = [row for row in rows if sum(map(bool, row.cells)) > widest / 2 or row.cells[0] == ""][:3] or rows
+    known = set(ids)
+    above = list(takewhile(lambda row: not known.intersection(row.cells[:2]), wide)) or wide[:1]
+    header = max(above, key=_header_fitness)
+    if _header_fitness(header)[0] == 0 and header.cells[0] in known:
+        raise UserError(f"'{file.name}' has no header above line {header.line}. Add one, such as sample_id, group.")
+    return table_under(file, header if _header_fitness(header)[0] > 1 else _first_full(above, widest))
+
+
+def _header_fitness(row: Row) -> tuple[int, int]:
+    names = {column_key(cell) for cell in row.cells if cell}
+    return len(names & {*SAMPLE_ID_NAMES, *SAMPLE_FACTS}), len(names)
+
+
+def _first_full(rows: Sequence[Row], width: int) -> Row:
+    """The column of ids may have no name."""
+    return next((row for row in rows if sum(map(bool, row.cells)) + (not row.cells[0]) >= width), rows[0])
+
+
+def _join(table: Table, ids: Sequence[str], id_column: str, what: str) -> JoinedSheet:
+    candidates = _id_candidates(table, id_column)
+    matches = {index: _match(ids, table.text(index)) for index in candidates}
+    best = max(matches, key=lambda index: len(matches[index]))
+    if not matches[best] and not id_column:
+        # Numbers could match an age or a position by chance.
+        words = [name if re.search(r"[^\W\d]", name) else "" for name in ids]
+        others = (i for i, name in enumerate(table.header) if column_key(name) not in SAMPLE_FACTS)
+        matches |= {index: _match(words, table.text(index)) for index in others}
+        best = max(matches, key=lambda index: len(matches[index]))
+    names, found = table.text(best), matches[best]
+    if ids and not found:
+        raise UserError(
+            f"None of the {what} ids ({name_some(ids, 3)}) is in '{table.file.name}', whose column "
+            f"'{table.header[best]}' holds {name_some(names, 3)}. {_remedy(ids, names)}"
+        )
+    used = set(found.values())
+    row_of = _rows_by_name(table, names, used)
+    rows = [row_of[found[name]] if name in found else None for name in ids]
+    unused = [name for name in row_of if name and name not in used]
+    warnings = table.warnings
+    if respelled := [f"{ours}' = '{theirs}" for ours, theirs in found.items() if _stem(ours) != _stem(theirs)]:
+        warnings.append(
+            f"Ids that are spelled differently in '{table.file.name}' were matched: {name_some(respelled)}."
+        )
+    if lacking := [name for name in ids if name not in found]:
+        rest = f" Its unused rows are {name_some(unused)}. {_remedy(lacking, unused)}" if unused else ""
+        warnings.append(
+            f"'{table.file.name}' has no row for {counted(len(lacking), what)}: {name_some(lacking)}.{rest}"
+        )
+    return JoinedSheet(Annotations.of_table(table, rows, without=best), rows, table.header[best], unused, warnings)
+
+
+def _id_candidates(table: Table, id_column: str) -> list[int]:
+    header = [column_key(name) for name in table.header]
+    if id_column:
+        if column_key(id_column) not in header:
+            raise UserError(
+                f"'{table.file.name}' has no column '{id_column}'. Choose from {name_some(table.header, 20)}."
+            )
+        return [table.header.index(id_column) if id_column in table.header else header.index(column_key(id_column))]
+    named = [header.index(key) for key in SAMPLE_ID_NAMES if key in header]
+    first = next((index for index in range(len(header)) if any(table.text(index))), 0)
+    counts_rows = table.text(first) in ([str(n + start) for n in range(len(table))] for start in (0, 1))
+    return named if named and (counts_rows or header[first] in SAMPLE_FACTS) else [*named, first]
+
+
+def _match(ids: Sequence[str], names: Sequence[str]) -> dict[str, str]:
+    """Id -> the sheet's spelling. A looser spelling counts only where it fits one id and one name."""
+    distinct = [name for name in dict.fromkeys(names) if name]
+    found: dict[str, str] = {}
+    spellings: list[Callable[[str], str]] = [str, trim, _stem, _loose]
+    for spell in spellings:
+        ours, theirs, taken = Counter(map(spell, ids)), Counter(map(spell, distinct)), set(found.values())
+        free = {spell(name): name for name in distinct if theirs[spell(name)] == 1 and name not in taken}
+        found |= {
+            name: free[key] for name in ids if name not in found and (key := spell(name)) in free and ours[key] == 1
+        }
+    return found
+
+
+def _rows_by_name(table: Table, names: Sequence[str], used: Collection[str]) -> dict[str, int]:
+    """An id may be repeated only by a row that says the same."""
+    row_of: dict[str, int] = {}
+    for row, name in enumerate(names):
+        first = table.rows[row_of.setdefault(name, row)]
+        if name in used and first.cells != table.rows[row].cells:
+            raise UserError(f"{table.where(row)} repeats the id '{name}' of line {first.line}. Keep one of the rows.")
+    return row_of
+
+
+def _stem(name: str) -> str:
+    return without_extension(trim(name).removesuffix(" Peak area").removesuffix(" Peak height"))
+
+
+def _loose(name: str) -> str:
+    """R turns spaces and dashes into points and puts X before a digit; KniMet turns spaces into underscores."""
+    return re.sub(r"[ .\-]", "_", re.sub(r"^X(?=\d)", "", _stem(name))).casefold()
+
+
+def _remedy(ids: Sequence[str], names: Sequence[str]) -> str:
+    def bare(name: str) -> str:
+        return name.lstrip("0").removesuffix(".0")
+
+    if any(map(_DATE.fullmatch, names)) or set(map(bare, ids)) & set(map(bare, names)):
+        return (
+            "A spreadsheet seems to have turned ids into numbers or dates: format the column as text and retype them."
+        )
+    return "Spell the ids alike, or name the sheet's id column in the settings."

@@ -1,0 +1,146 @@
+"""Add Sample Sheet."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from metabonodes.errors import counted, name_some
+from metabonodes.nodes.context import Context
+from metabonodes.nodes.declaration import Node, Port, Result, Schemas
+from metabonodes.nodes.settings import file_path, text
+from metabonodes.nodes.tables._merging import merge_columns
+from metabonodes.tables import TEXT, number_column, require_columns, text_column, with_columns
+
+_FIND = "The sheet's name for it. Leave empty to recognise it."
+_LABELS = "Further words for it in the sheet's type or group column, separated by commas."
+_PATHS = ("path", "jres_path")  # the import nodes need these as they were found
+
+
+@dataclass(frozen=True)
+class Settings:
+    path: str = file_path("Sample sheet", "CSV, TSV or a workbook, with a header and one row for each sample.")
+    id_column: str = text("Id column", "The sheet's column of sample ids. Leave empty to take the one that fits best.")
+    group_column: str = text("Group column", f"Becomes `group`. {_FIND}")
+    type_column: str = text("Type column", f"Becomes `sample_type`. {_FIND}", advanced=True)
+    batch_column: str = text("Batch column", f"Becomes `batch`. {_FIND}", advanced=True)
+    order_column: str = text("Order column", f"Becomes `injection_order`. {_FIND}", advanced=True)
+    dilution_column: str = text("Dilution column", f"Becomes `dilution`. {_FIND}", advanced=True)
+    sample_labels: str = text("Labels of study samples", _LABELS, advanced=True)
+    qc_labels: str = text("Labels of QCs", _LABELS, advanced=True)
+    blank_labels: str = text("Labels of blanks", _LABELS, advanced=True)
+    sheet: str = text("Sheet", "Of a workbook. Empty takes the first that holds the ids.", advanced=True)
+
+    @property
+    def chosen_columns(self) -> dict[str, str]:
+        chosen = {
+            "group": self.group_column,
+            "sample_type": self.type_column,
+            "batch": self.batch_column,
+            "injection_order": self.order_column,
+            "dilution": self.dilution_column,
+        }
+        return {ours: theirs.strip() for ours, theirs in chosen.items() if theirs.strip()}
+
+    @property
+    def labels(self) -> dict[str, str]:
+        listed = {"sample": self.sample_labels, "qc": self.qc_labels, "blank": self.blank_labels}
+        return {label.strip(): kind for kind, labels in listed.items() for label in labels.split(",") if label.strip()}
+
+
+def schemas(settings: Settings, samples: pa.Schema) -> Schemas:
+    require_columns(samples, ["sample_id"], "samples", "Connect a table of samples, experiments or runs.")
+    return (None if settings.path else samples,)
+
+
+def run(settings: Settings, context: Context, samples: pa.Table) -> Result:
+    from metabonodes.formats.sample_columns import describe_samples
+    from metabonodes.formats.sample_sheet import join_sheet
+
+    if not settings.path:
+        context.warn("No sample sheet is chosen, so the samples pass through unchanged.")
+        return Result([samples])
+    path = context.input_path(settings.path, "sample sheet")
+    ids = list(text_column(samples, "sample_id"))
+    sheet = join_sheet(path, ids, id_column=settings.id_column.strip(), sheet=settings.sheet)
+    described = describe_samples(sheet.annotations, context.warn, settings.chosen_columns, settings.labels)
+    context.warnings += sheet.warnings
+    if sheet.unused and None not in sheet.rows:
+        context.warn(f"{counted(len(sheet.unused), 'row')} of '{path.name}' fit no sample: {name_some(sheet.unused)}.")
+    taken = ", ".join(
+        f"{ours} from '{theirs}'" for ours, theirs in {"ids": sheet.id_column, **described.sources}.items()
+    )
+    context.note(f"Taken from '{path.name}': {taken}.")
+    joined = _with_sheet(samples, described.columns, context)
+    if "sample_type" not in described.sources or set(described.columns["sample_type"].to_pylist()) <= {"sample", None}:
+        lists_qcs = sheet.id_column.lower().startswith("qc")
+        implied = ["qc" if row is not None else None for row in sheet.rows] if lists_qcs else described.implied
+        joined = _with_implied_types(joined, implied, "dilution" in described.sources, context)
+    _check_order(joined, context)
+    return Result([joined])
+
+
+def _with_sheet(samples: pa.Table, columns: dict[str, pa.Array], context: Context) -> pa.Table:
+    """The sheet wins where it has a value."""
+    for given, cells in columns.items():
+        name = f"sheet_{given}" if given in _PATHS and given in samples.column_names else given
+        if name in samples.column_names:
+            cells, differs = merge_columns(pa.chunked_array([cells]), samples[name])
+            if differs.any():
+                context.note(f"The sheet replaced '{name}' of {name_some(text_column(samples, 'sample_id')[differs])}.")
+        samples = with_columns(samples, {name: cells.type}, {name: cells})
+    return samples
+
+
+def _with_implied_types(samples: pa.Table, implied: Sequence[str | None], diluted: bool, context: Context) -> pa.Table:
+    """Without a type column, a group called QC or blank tells the type, and QCs at several levels are a series."""
+    has_types = "sample_type" in samples.column_names
+    before = text_column(samples, "sample_type") if has_types else np.full(len(samples), "sample", dtype=object)
+    kinds = np.array([new or old for new, old in zip(implied or before, before, strict=True)], dtype=object)
+    if diluted:
+        levels = np.where(kinds == "qc", number_column(samples, "dilution"), np.nan)
+        known = levels[~np.isnan(levels)]
+        if len(set(known)) > 1:
+            usual = 100 if 100 in known else known.max()
+            kinds[~np.isnan(levels) & (levels != usual)] = "dilution"
+    if not (changed := Counter(kinds[kinds != before])):
+        return samples
+    context.note(f"Sample types that follow from the sheet: {', '.join(f'{n} {kind}' for kind, n in changed.items())}.")
+    return with_columns(samples, {"sample_type": TEXT}, {"sample_type": [kind or None for kind in kinds]})
+
+
+def _check_order(samples: pa.Table, context: Context) -> None:
+    if "injection_order" in samples.column_names:
+        batches = text_column(samples, "batch") if "batch" in samples.column_names else [""] * len(samples)
+        places = list(zip(batches, text_column(samples, "injection_order"), strict=True))
+        counts = Counter(places)
+        if shared := [row for row, place in enumerate(places) if place[1] and counts[place] > 1]:
+            names = name_some(text_column(samples, "sample_id")[shared])
+            context.warn(f"Samples of one batch share their injection order: {names}. Check the sheet.")
+
+
+NODE = Node(
+    id="add_sample_sheet",
+    name="Add Sample Sheet",
+    category="tables",
+    summary="Joins groups, batches, injection order and other facts from a sheet to the samples.",
+    description="""
+Rows are matched by sample id, as text and in any order; a file extension such as `.mzML` makes no difference. A
+warning names the samples that the sheet lacks and the rows that fit no sample. The input may be any table with a
+`sample_id`, so the node can also come before the import of raw data.
+
+All columns of the sheet are added. The usual names for type, batch, order, group or class, and dilution are also
+turned into `sample_type`, `batch`, `injection_order`, `group` and `dilution`, which the other nodes look for. Labels
+such as *pool* or *Study Reference* become `qc`. Where the samples already have a column, the sheet's values win.
+
+If your groups stand in a column with another name, enter it as **Group column**.
+""",
+    settings=Settings,
+    inputs=(Port("samples", "Any table with a `sample_id`: samples, experiments or runs."),),
+    outputs=(Port("samples", "The same rows, with the columns of the sheet."),),
+    keywords=("metadata", "join", "design", "class", "batch", "excel"),
+    schemas=schemas,
+    run=run,
+)
