@@ -38,7 +38,7 @@ class Fid:
     centre_ppm: float
     group_delay: float = 0.0
     scans: float = 1.0
-    receiver_gain: float = 1.0  # linear
+    receiver_gain: float | None = 1.0  # linear; None where the format does not tell
 
     def __post_init__(self) -> None:
         _check_values(self.values)
@@ -47,7 +47,8 @@ class Fid:
         _check_range("carrier position in ppm", self.centre_ppm, -1000, 1000)
         _check_range("digital filter delay", self.group_delay, 0, self.values.shape[-1] / 2)
         _check_range("number of scans", self.scans, 1, 1e9)
-        _check_range("receiver gain", self.receiver_gain, 1e-3, 1e9)
+        if self.receiver_gain is not None:
+            _check_range("receiver gain", self.receiver_gain, 1e-3, 1e9)
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Spectrum:
     spectrometer_mhz: float = np.nan
     line_broadening_hz: float = np.nan
     scans: float = 1.0
-    receiver_gain: float = 1.0
+    receiver_gain: float | None = None
     sweep_hz: float = np.nan
 
     def __post_init__(self) -> None:
@@ -70,11 +71,27 @@ class Spectrum:
         _check_range("first chemical shift", self.ppm[0], -1000, 1000)
         _check_range("spectral width in ppm", self.ppm[0] - self.ppm[-1], 0.01, 2000)
         _check_range("number of scans", self.scans, 1, 1e9)
-        _check_range("receiver gain", self.receiver_gain, 1e-3, 1e9)
+        if self.receiver_gain is not None:
+            _check_range("receiver gain", self.receiver_gain, 1e-3, 1e9)
         if not np.isnan(self.spectrometer_mhz):
             _check_range("spectrometer frequency in MHz", self.spectrometer_mhz, 1, 5000)
         if not np.isnan(self.sweep_hz):
             _check_range("spectral width in Hz", self.sweep_hz, 1, 1e7)
+
+
+def gain_from_decibels(decibels: float) -> float:
+    _check_range("receiver gain in dB", decibels, -60, 180)
+    return 10 ** (decibels / 20)
+
+
+def delay_from_onset(values: np.ndarray) -> float:
+    """Where a file does not state the filter's delay: the point at which the signal sets in.
+
+    That is right to about a point, and the automatic phase takes up the rest.
+    """
+    _check_values(values)
+    start = np.abs(values[:MIN_POINTS])
+    return float(np.argmax(start >= start.max() / 2))
 
 
 def _check_values(values: np.ndarray) -> None:

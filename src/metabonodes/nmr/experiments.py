@@ -1,14 +1,14 @@
 """Finding the experiments below a folder, and naming their samples."""
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from metabonodes.errors import UserError
-from metabonodes.formats import nmr_files
-from metabonodes.formats.locations import is_zip, list_folder
+from metabonodes.formats import nmr_files, spectra_table
+from metabonodes.formats.locations import is_file, is_zip, list_folder
 from metabonodes.formats.nmr_data import Description
 from metabonodes.progress import Progress, no_progress, part_of
 
@@ -17,7 +17,7 @@ MAX_DEPTH = 32
 
 _INTERNAL_NUMBERS = ("98888", "99999")  # TopSpin's automation keeps its pulse calibration and tuning there
 _LITTER = (".", "__MACOSX", "$RECYCLE.BIN", "~$")
-_DATA_SUFFIX = re.compile(r"(?<=.)\.(zip|fid|jdf|dx|jdx|jcamp|nmrml|csv|tsv|txt|xlsx)$", re.IGNORECASE)
+_DATA_SUFFIX = re.compile(r"(?<=.)\.(zip|fid|jdf|dx|jdx|jcamp|nmrml)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -35,94 +35,98 @@ class Experiment:
         return int(name) if self.description.format in ("bruker", "") and name.isdecimal() else None
 
 
-def find_experiments(root: Path, progress: Progress = no_progress) -> list[Experiment]:
-    """Every experiment in or below a folder or zip, in natural order, the unreadable ones too."""
-    paths = []
-    for path in _Walk(root, part_of(progress, 0, 0.2)).below(root, 0):
-        paths.append(path)
-    paths.sort(key=lambda path: [_natural(part) for part in path.parts])
+def find_experiments(chosen: Path, progress: Progress = no_progress) -> tuple[Path, list[Experiment]]:
+    """Where was searched, and every experiment there in natural order, the unreadable ones too.
+
+    A file of NMR data stands for itself and any other file for its folder, since KNIME's browser picks only files.
+    Tables in a folder are looked at only if it holds no other data.
+    """
+    root, paths = chosen, []
+    if is_file(chosen):
+        paths = [chosen] if nmr_files.file_format(chosen.name) else _table_entries([chosen], part_of(progress, 0, 0.2))
+        root = chosen if paths else _folder_for(chosen)
+    walk = _Walk(root, part_of(progress, 0, 0.2))
+    paths = paths or sorted(walk.below(root, 0), key=_natural)
     found = []
     for index, path in enumerate(paths):
         progress(0.2 + 0.8 * index / len(paths))
-        found.append(examine(path))
-    return found
+        found.append(_examine(path))
+    if not any(experiment.description.format for experiment in found):
+        found = [*map(_examine, _table_entries(sorted(walk.tables, key=_natural), progress))] or found
+    return root, found
 
 
-def examine(path: Path) -> Experiment:
+def _examine(path: Path) -> Experiment:
     try:
         return Experiment(path, nmr_files.describe(path))
     except UserError as error:
         return Experiment(path, Description(""), str(error))
 
 
-def name_samples(experiments: Sequence[Experiment]) -> list[str]:
-    """Short, unique ids: a file's or folder's name, or for a numbered experiment that of its sample's folder.
+def name_parts(experiments: Sequence[Experiment], root: Path) -> list[list[str]]:
+    """For each sample its folders from `root` down, and last its name.
 
-    Where a folder holds several samples, their numbers are used; with several such racks, the rack's name too.
-    Names that would repeat take on those of the folders above.
+    That is the name of its file or folder; for a numbered experiment, that of the sample's folder. Where a folder
+    holds a rack of samples it is the number, and with several racks the rack's name and the number.
     """
-    parts = [_name_parts(experiment.path) for experiment in experiments]
-    per_folder = Counter(e.path.parent for e in experiments if e.number is not None)
-    one_rack = len(per_folder) == 1 and max(per_folder.values()) > 1
-    lengths = [1] * len(parts)
-    for index, experiment in enumerate(experiments):
-        if experiment.number is None or one_rack or len(parts[index]) < 2:
-            continue
-        if per_folder[experiment.path.parent] == 1:
-            parts[index].pop()
-        else:
-            lengths[index] = 2
-    while True:
-        names = ["_".join(own[-length:]) for own, length in zip(parts, lengths, strict=True)]
-        rows_of = defaultdict(list)
-        for index, name in enumerate(names):
-            rows_of[name].append(index)
-        clashes = [rows for rows in rows_of.values() if len({tuple(parts[row]) for row in rows}) > 1]
-        growing = [row for rows in clashes for row in rows if lengths[row] < len(parts[row])]
-        if not growing:
-            return make_unique(names)
-        for row in growing:
-            lengths[row] += 1
+    per_folder = Counter(found.path.parent for found in experiments if found.number is not None)
+    is_one_rack = len(per_folder) == 1 and max(per_folder.values()) > 1
+    named = []
+    for found in experiments:
+        parts = [_DATA_SUFFIX.sub("", part).strip() or part for part in found.path.parts]
+        if found.description.format == "table":
+            parts[-1:] = [found.path.name.rpartition("#")[0].rpartition(".")[0], found.description.title]
+        elif found.number is not None and not is_one_rack:
+            if per_folder[found.path.parent] > 1:
+                parts[-2:] = ["_".join(parts[-2:])]
+            elif len(parts) > 2 and not (found.path.parent == root and len(experiments) > 1):
+                parts.pop()
+        named.append(parts[min(len(root.parts), len(parts) - 1) :])
+    return named
 
 
-def make_unique(names: Sequence[str]) -> list[str]:
-    """The names, with _2, _3 and so on after the repeats."""
-    taken, seen, unique = set(names), Counter[str](), []
-    for name in names:
-        seen[name] += 1
-        while seen[name] > 1 and f"{name}_{seen[name]}" in taken:
-            seen[name] += 1
-        unique.append(name if seen[name] == 1 else f"{name}_{seen[name]}")
-        taken.add(unique[-1])
-    return unique
+def _folder_for(file: Path) -> Path:
+    """A file such as `pdata/1/1r` belongs to the experiment above."""
+    return file.parents[2] if file.parent.parent.name == "pdata" else file.parent
+
+
+def _table_entries(files: Sequence[Path], progress: Progress) -> list[Path]:
+    entries = []
+    for index, file in enumerate(files):
+        progress(index / len(files))
+        if file.suffix.lower() in spectra_table.SUFFIXES:
+            entries += spectra_table.list_entries(file, part_of(progress, index / len(files), (index + 1) / len(files)))
+    return entries
 
 
 class _Walk:
     def __init__(self, root: Path, progress: Progress) -> None:
         self._root, self._progress = root, progress
         self._visited: set[Path] = set()
+        self.tables: list[Path] = []
 
-    def below(self, folder: Path, depth: int) -> Iterator[Path]:
+    def below(self, folder: Path, depth: int) -> list[Path]:
         if not self._is_new(folder, depth):
-            return
+            return []
         try:
             listing = list_folder(folder)
         except UserError:
             if not depth:
                 raise
-            yield folder  # so that it is listed with its reason
-            return
-        if nmr_files.folder_format(listing):
-            yield folder
-            return
+            return [folder]  # so that it is listed with its reason
+        if nmr_files.folder_format(folder, listing):
+            return [folder]
         files = [name for name in listing.files if not name.startswith(_LITTER)]
-        folders = [name for name in listing.folders if not name.startswith(_LITTER) and name not in _INTERNAL_NUMBERS]
+        folders = {name for name in listing.folders if not name.startswith(_LITTER) and name not in _INTERNAL_NUMBERS}
+        self.tables += [folder / name for name in files if name.lower().endswith(spectra_table.SUFFIXES)]
         found = [folder / name for name in files if nmr_files.file_format(name)]
-        for name in folders:
-            if not (is_zip(name) and name[:-4] in folders):  # else it has been unpacked next to itself
-                found += self.below(folder / name, depth + 1)
+        by_name = {name: self.below(folder / name, depth + 1) for name in sorted(folders) if not is_zip(name)}
+        for name in sorted(filter(is_zip, folders)):
+            if not by_name.get(name[:-4]):  # else it has been unpacked next to itself
+                by_name[name] = self.below(folder / name, depth + 1)
+        found += [path for paths in by_name.values() for path in paths]
         lost_its_data = depth and not found and (folder.name.isdecimal() or not (files or folders))
-        yield from [folder] if lost_its_data else found
+        return [folder] if lost_its_data else found
 
     def _is_new(self, folder: Path, depth: int) -> bool:
         if len(self._visited) >= MAX_FOLDERS or depth > MAX_DEPTH:
@@ -139,10 +143,7 @@ class _Walk:
         return len(self._visited) > count
 
 
-def _name_parts(path: Path) -> list[str]:
-    # Bytes that are no valid text, as in names from old Linux consoles, cannot go into a table.
-    return [_DATA_SUFFIX.sub("", part).encode(errors="replace").decode().strip() or "_" for part in path.parts[1:]]
-
-
-def _natural(name: str) -> list[tuple[int, str]]:
-    return [(int(piece), "") if piece.isdecimal() else (-1, piece.lower()) for piece in re.split(r"(\d{1,18})", name)]
+def _natural(path: Path) -> list[list[str | int]]:
+    """Sorts 20 before 100."""
+    pieces = (re.split(r"(\d{1,18})", part.casefold()) for part in path.parts)
+    return [[int(piece) if index % 2 else piece for index, piece in enumerate(part)] for part in pieces]

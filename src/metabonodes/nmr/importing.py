@@ -55,6 +55,7 @@ class Imported:
     line_width_hz: float
     signal_to_noise: float
     intensity_scale: float
+    knows_gain: bool
     eretic_factor: float = np.nan
 
 
@@ -159,7 +160,7 @@ def _finish(
     signals = values[known & (ppm > _LOWEST_METABOLITE_PPM) & outside_water(ppm)]
     # A Fourier sum grows with the sampling rate, so areas would else depend on the spectral width.
     sweep_khz = 1.0 if np.isnan(source.sweep_hz) else source.sweep_hz / 1000
-    scale = 1 / (source.scans * source.receiver_gain * sweep_khz) if recipe.scale_intensities else 1.0
+    scale = 1 / (source.scans * (source.receiver_gain or 1.0) * sweep_khz) if recipe.scale_intensities else 1.0
     return Imported(
         values=values * scale,
         spectrometer_mhz=source.spectrometer_mhz,
@@ -173,4 +174,5 @@ def _finish(
         line_width_hz=peak.width_hz,
         signal_to_noise=signals.max() / noise if len(signals) and noise > 0 else np.nan,
         intensity_scale=scale,
+        knows_gain=source.receiver_gain is not None,
     )

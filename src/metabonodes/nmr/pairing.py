@@ -13,7 +13,10 @@ from metabonodes.nmr.experiments import Experiment
 _FAMILIES = {"noesy": "noe", "cpmg": "cpmg|project", "zg": "^zg|^s2pul|^presat|^single_pulse|^proton"}
 _PROTON = re.compile(r"1h|h1|proton|hydrogen( atom)?|", re.IGNORECASE)
 
+_NEARLY_AS_MANY = 0.75
+
 Wanted = Callable[[Experiment], bool]
+_Tube = tuple[Path, int, str]
 
 
 @dataclass(frozen=True)
@@ -36,15 +39,20 @@ def is_proton_1d(experiment: Experiment) -> bool:
 
 
 def usual_family(experiments: Sequence[Experiment]) -> Wanted:
-    """For each format, the preferred family among those that are at least half as common as the commonest."""
-    counts: dict[str, Counter[str]] = defaultdict(Counter)
-    for experiment in filter(is_proton_1d, experiments):
-        counts[experiment.description.format][family_of(experiment.description.pulse_program)] += 1
+    """For each format, the preferred family of those that nearly as many samples have as the commonest.
+
+    A collection in which no pulse program is that of half the samples has no usual one: each sample gives its own.
+    """
+    programs: dict[str, dict[_Tube, set[str]]] = defaultdict(lambda: defaultdict(set))
+    for found in filter(is_proton_1d, experiments):
+        programs[found.description.format][_tube_of(found)].add(found.description.pulse_program)
     chosen = {}
-    for vendor, count in counts.items():
-        commonest, most = count.most_common(1)[0]
-        chosen[vendor] = next((family for family in _FAMILIES if 2 * count[family] >= most), commonest)
-    return lambda found: family_of(found.description.pulse_program) in ("", chosen[found.description.format])
+    for tubes in programs.values():
+        families = {tube: set(map(family_of, names)) for tube, names in tubes.items()}
+        usual = _preferred(Counter(family for own in families.values() for family in sorted(own)))
+        is_mixed = 2 * max(Counter(name for names in tubes.values() for name in names).values()) < len(tubes)
+        chosen |= {tube: _preferred(Counter(sorted(own))) if is_mixed else usual for tube, own in families.items()}
+    return lambda found: family_of(found.description.pulse_program) in ("", chosen[_tube_of(found)])
 
 
 def pair_samples(experiments: Sequence[Experiment], wanted: Wanted) -> list[Sample]:
@@ -57,12 +65,23 @@ def pair_samples(experiments: Sequence[Experiment], wanted: Wanted) -> list[Samp
     return [_make_sample(group, chosen) for group in groups]
 
 
+def _tube_of(experiment: Experiment) -> _Tube:
+    if experiment.number is None:
+        return experiment.path, 0, ""
+    return experiment.path.parent, experiment.number // 10, experiment.description.holder
+
+
+def _preferred(counts: Counter[str]) -> str:
+    commonest, most = counts.most_common(1)[0]
+    return next((family for family in _FAMILIES if counts[family] >= _NEARLY_AS_MANY * most), commonest)
+
+
 def _split_by_tube(members: list[Experiment], chosen: set[Path]) -> list[list[Experiment]]:
     """Automation gives each sample a decade (10, 11, 12; 20, 21); else a sample's experiments follow one another."""
-    tens = [(found.number or 0) // 10 for found in members if found.path in chosen]
-    if len(tens) == 1 and all(_same_tube(a, b) for a in members for b in members if a.path in chosen):
-        if len({(found.number or 0) // 10 for found in members}) == 1 or not any(found.problem for found in members):
-            return [members]
+    anchors = [found for found in members if found.path in chosen]
+    tens = [(found.number or 0) // 10 for found in anchors]
+    if len(anchors) == 1 and all(_same_tube(anchors[0], found) for found in members):
+        return [members]
     if len(set(tens)) < len(tens):
         return _split_in_sequence(members, chosen)
     decades = defaultdict(list)
@@ -84,7 +103,8 @@ def _split_in_sequence(members: list[Experiment], chosen: set[Path]) -> list[lis
 
 
 def _same_tube(first: Experiment, second: Experiment) -> bool:
-    return (first.number or 0) // 10 == (second.number or 0) // 10 or _same_holder(first, second)
+    in_one_decade = (first.number or 0) // 10 == (second.number or 0) // 10
+    return in_one_decade or (not second.problem and _same_holder(first, second))
 
 
 def _same_holder(first: Experiment, second: Experiment) -> bool:

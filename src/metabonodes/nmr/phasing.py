@@ -26,7 +26,9 @@ _SLOPE_COST = 0.004  # of the peaks' agreement; it settles ties, as when all pea
 # How far the refinement is expected to move the phase at the peaks, and the slope. Tails that say more prevail.
 _START_DOUBT_RAD = np.radians([6.0, 10.0])
 _ZERO_SLOPE_DOUBT_RAD = np.radians(10.0)
-_CURVE_MUST_GAIN = 0.1  # in misfit: a line tells the phase more precisely, where it fits
+# A straight baseline tells the phase more precisely, where it fits. Over these gains in misfit the curve takes over;
+# gradually, so that like samples get like phases.
+_CURVE_GAINS = (0.08, 0.3)
 _PEAKS_MUST_KEEP = 0.85
 _MOST_ROUNDS = 24
 _SETTLED_RAD = np.radians(0.02)
@@ -57,7 +59,7 @@ def find_phase(spectrum: np.ndarray, ppm: np.ndarray, spectrometer_mhz: float) -
     angles = start = _align_peaks(peaks)
     if blocks := envelope.make_blocks(spectrum, ppm, spectrometer_mhz):
         line, curve = (_refine(blocks, basis, start, peaks) for basis in (blocks.line, blocks.curve))
-        angles = curve[0] if curve[1] < line[1] - _CURVE_MUST_GAIN else line[0]
+        angles = line[0] + (curve[0] - line[0]) * np.interp(line[1] - curve[1], _CURVE_GAINS, [0, 1])
         if _score(peaks, angles) < _PEAKS_MUST_KEEP * _score(peaks, start):
             angles = start  # the fit has turned the spectrum to suit a baseline that it cannot follow
     centre_deg, slope_deg = np.degrees(angles)

@@ -1,9 +1,9 @@
 """Find NMR Experiments."""
 
 import fnmatch
-import re
 from collections import Counter
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ import pyarrow as pa
 from metabonodes.errors import UserError, counted, name_some
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import Node, Port, Result, Schemas
+from metabonodes.nodes.listing import TypePatternSettings, acquisition_order, unique_ids
 from metabonodes.nodes.settings import choice, file_path, integer, random_seed, text
 from metabonodes.tables import INTEGER, TEXT, make_table, take_rows
 
@@ -32,14 +33,10 @@ _COLUMNS = {
     "format": TEXT,
     "problem": TEXT,
 }
-_WORDS = (
-    "Words, separated by commas, that mark a {} in its id or title, in any letter case. A word must stand on its own "
-    "or next to digits; `*` stands for any text. Leave empty to label none."
-)
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(TypePatternSettings):
     path: str = file_path(
         "Data folder or zip",
         "The folder or zip that holds the study; all folders and zips inside it are searched. To choose a folder with "
@@ -73,8 +70,6 @@ class Settings:
             "title": ("Title", "The experiment's title; the folder where it has none."),
         },
     )
-    qc_pattern: str = text("QC names", _WORDS.format("pooled quality control"), "QC, pool, pooled")
-    blank_pattern: str = text("Blank names", _WORDS.format("blank"), "blank")
     subset_size: int = integer(
         "Samples for a trial run", "Take only this many samples, drawn at random. 0 takes all.", 0, minimum=0
     )
@@ -90,16 +85,14 @@ def run(settings: Settings, context: Context) -> Result:
     from metabonodes.nmr.experiments import find_experiments
     from metabonodes.nmr.pairing import pair_samples
 
-    root = context.input_path(settings.path, "data folder")
-    root = root.parent if root.is_file() and root.suffix.lower() != ".zip" else root
-    experiments = find_experiments(root, context.progress)
+    root, experiments = find_experiments(context.input_path(settings.path, "data folder"), context.progress)
     samples = pair_samples(experiments, _wanted(settings, experiments))
     usable = np.array([not sample.experiment.problem for sample in samples], dtype=bool)
     if not usable.any():
         detail = samples[0].experiment.problem if samples else "Choose the folder that holds the data."
         raise UserError(f"No usable 1D proton experiment is in '{root}'. Looked for {LOOKED_FOR}. {detail}")
-    table = _table(samples, settings)
-    _report(table, usable, context)
+    table = _table(samples, root, settings)
+    _report(table, usable, root, context)
     methods = ""
     if 0 < settings.subset_size < usable.sum():
         drawn = np.random.default_rng(settings.seed).choice(np.flatnonzero(usable), settings.subset_size, replace=False)
@@ -120,50 +113,34 @@ def _wanted(settings: Settings, experiments: "list[Experiment]") -> "Wanted":
     return lambda found: family_of(found.description.pulse_program) in ("", settings.pulse_program)
 
 
-def _table(samples: "list[Sample]", settings: Settings) -> pa.Table:
-    from metabonodes.nmr.experiments import make_unique, name_samples
+def _table(samples: "list[Sample]", root: Path, settings: Settings) -> pa.Table:
+    from metabonodes.nmr.experiments import name_parts
 
     experiments = [sample.experiment for sample in samples]
     about = [experiment.description for experiment in experiments]
-    names = name_samples(experiments)
-    ids = names
-    if settings.id_source == "title":
-        ids = make_unique([one.title or name for one, name in zip(about, names, strict=True)])
-    dated = sorted((one.acquired_at, row) for row, one in enumerate(about) if one.acquired_at)
-    order = {row: rank for rank, (_, row) in enumerate(dated, start=1)}
+    named = name_parts(experiments, root)
+    titled = [[*parts[:-1], one.title or parts[-1]] for parts, one in zip(named, about, strict=True)]
+    kinds = zip(settings.sample_types(named), settings.sample_types(titled), strict=True)
     texts = {
-        "sample_id": ids,
+        "sample_id": unique_ids(titled if settings.id_source == "title" else named),
         "path": [str(experiment.path) for experiment in experiments],
         "jres_path": [str(sample.jres.path) if sample.jres else "" for sample in samples],
-        "sample_type": [_sample_type([name, one.title], settings) for name, one in zip(names, about, strict=True)],
+        "sample_type": [by_title if by_name == "sample" else by_name for by_name, by_title in kinds],
         **{name: [getattr(one, name) for one in about] for name in ("acquired_at", "pulse_program", "title", "format")},
         "problem": [experiment.problem for experiment in experiments],
     }
-    cells = {
-        name: [cell.encode(errors="replace").decode() or None for cell in column] for name, column in texts.items()
-    }
-    return make_table(_COLUMNS, {**cells, "injection_order": [order.get(row) for row in range(len(samples))]})
+    # A name from an old Linux console may hold bytes that are no text, which no table can take.
+    cells = {name: [cell.encode(errors="replace").decode() or None for cell in texts[name]] for name in texts}
+    order = acquisition_order([datetime.fromisoformat(one.acquired_at) if one.acquired_at else None for one in about])
+    return make_table(_COLUMNS, {**cells, "injection_order": order})
 
 
-def _sample_type(labels: list[str], settings: Settings) -> str:
-    for kind, pattern in (("blank", settings.blank_pattern), ("qc", settings.qc_pattern)):
-        words = [_spaced(word) for word in pattern.split(",") if word.strip()]
-        if any(fnmatch.fnmatchcase(f" {_spaced(label)} ", f"* {word} *") for word in words for label in labels):
-            return kind
-    return "sample"
-
-
-def _spaced(label: str) -> str:
-    """'PoolQC_01' as 'pool qc 01'."""
-    return " ".join(re.findall(r"\d+|(?:[^\W\d_]|\*)+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label))).lower()
-
-
-def _report(table: pa.Table, usable: np.ndarray, context: Context) -> None:
+def _report(table: pa.Table, usable: np.ndarray, root: Path, context: Context) -> None:
     good = take_rows(table, usable)
     programs = Counter(name for name in good["pulse_program"].to_pylist() if name)
     kinds = Counter(good["sample_type"].to_pylist())
     context.note(
-        f"Found {counted(len(good), 'sample')} ({counted(kinds['qc'], 'QC')}, {counted(kinds['blank'], 'blank')}), "
+        f"Found {counted(len(good), 'sample')} in '{root.name}' ({counted(kinds['qc'], 'QC')}, {counted(kinds['blank'], 'blank')}), "
         f"{len(good) - good['jres_path'].null_count:,} with a JRES."
         + (f" The 1D experiment is {name_some(programs)}." if programs else "")
     )
@@ -187,7 +164,7 @@ Start an NMR workflow here, and connect Import NMR. The node finds Bruker and Va
 and nmrML files, and tables of processed spectra. Zips are read in place, and your data is never changed.
 
 Each sample gets one row. Its id is the name of its folder or file, or its experiment number where one folder holds a
-whole rack. The row also has the path of the sample's JRES, its type, and the time and order of acquisition. A sample
+whole rack. The row also has the path of the sample's JRES, its type (from words in its name or title), and the time and order of acquisition. A sample
 whose 1D experiment is unreadable or has another pulse program keeps its row, with the reason under `problem`.
 
 For blood, choose the CPMG experiment. To try a workflow quickly on a large study, set a number of samples for a trial
