@@ -1,0 +1,100 @@
+"""What the feature filters share: their limits, their outputs and their account of what went."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from metabonodes.dataset import Dataset, samples_schema, variables_schema
+from metabonodes.errors import counted
+from metabonodes.nodes.context import Context
+from metabonodes.nodes.declaration import DATASET, Port, Result, Schemas
+from metabonodes.nodes.processing._study import passed_through
+from metabonodes.tables import (
+    NUMBER,
+    TEXT,
+    Columns,
+    take_rows,
+    with_columns,
+    with_fields,
+    without_fields,
+)
+from metabonodes.views.view import View
+
+OUTPUTS = (*DATASET, Port("removed", "The removed features, each with its figures and the reason."))
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One ground for removal. `reason` reads like 'QC RSD above 20 %'. With an `axis` title it gets a histogram."""
+
+    reason: str
+    fails: np.ndarray
+    axis: str = ""
+    figure: str = ""  # the column that the histogram shows
+    limit: float = np.nan
+    logarithmic: bool = False
+
+
+def filter_schemas(samples: pa.Schema, variables: pa.Schema, figures: Sequence[str]) -> Schemas:
+    added = _number_columns(figures)
+    removed = with_fields(without_fields(variables_schema(variables, added), ["position", "layout"]), {"reason": TEXT})
+    return samples_schema(samples), variables_schema(variables, added), removed
+
+
+def unfiltered(dataset: Dataset, figures: Sequence[str], reason: str, context: Context) -> Result:
+    nothing = {name: np.full(len(dataset.variables), np.nan) for name in figures}
+    tables = _split(dataset, nothing, np.full(len(dataset.variables), "", dtype=object))
+    return passed_through(tables, f"No feature was removed: {reason}", context)
+
+
+def filtered(
+    dataset: Dataset,
+    figures: dict[str, np.ndarray],
+    rules: Sequence[Rule],
+    context: Context,
+    basis: str,
+    citations: Sequence[str] = (),
+) -> Result:
+    """Remove the features that fail any rule, unless they are excluded. `basis` reads like '12 QCs'."""
+    from metabonodes.views.filters import limit_panel
+
+    included = dataset.included
+    reasons = np.full(len(included), "", dtype=object)
+    for rule in rules:
+        fails = rule.fails & included
+        reasons[fails] += np.where(reasons[fails] == "", rule.reason, f"; {rule.reason}")
+    removed = reasons != ""
+    counts = "; ".join(f"{rule.reason}: {(rule.fails & included).sum():,}" for rule in rules)
+    summary = f"Removed {removed.sum():,} of {counted(included.sum(), 'feature')} ({counts})."
+    if removed.any():
+        context.warn(summary + (" None is left; check the limits." if removed.sum() == included.sum() else ""))
+    ids = dataset.variable_ids[included]
+    view = View(
+        [
+            limit_panel(figures[r.figure][included], removed[included], ids, r.axis, r.limit, r.logarithmic, summary)
+            for r in rules
+            if r.axis
+        ]
+    )
+    methods = f"Features were filtered on {basis}, which removed {removed.sum():,} of {included.sum():,} ({counts})."
+    return Result(_split(dataset, figures, reasons), view, methods, citations)
+
+
+def without_type(dataset: Dataset, sample_type: str, context: Context) -> Dataset:
+    """The dataset less the injections that have served their purpose."""
+    if (served := dataset.sample_types == sample_type).any():
+        context.note(f"Removed {counted(served.sum(), f'{sample_type} injection')}, as asked.")
+    return dataset.take_samples(~served)
+
+
+def _split(dataset: Dataset, figures: dict[str, np.ndarray], reasons: np.ndarray) -> list[pa.Table]:
+    variables, removed = with_columns(dataset.variables, _number_columns(list(figures)), figures), reasons != ""
+    kept = Dataset(dataset.samples, variables, dataset.values).take_variables(~removed)
+    listed = with_columns(take_rows(variables, removed), {"reason": TEXT}, {"reason": reasons[removed]})
+    return [*kept.to_tables(), listed]
+
+
+def _number_columns(names: Sequence[str]) -> Columns:
+    return dict.fromkeys(names, NUMBER)

@@ -1,0 +1,96 @@
+"""Reading a study's design from its samples table: QCs, batches and groups."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from metabonodes.dataset import Dataset
+from metabonodes.errors import UserError, counted, name_some
+from metabonodes.nodes.context import Context
+from metabonodes.nodes.declaration import Result
+from metabonodes.nodes.settings import column, text
+from metabonodes.tables import text_column
+from metabonodes.views.view import message_view
+
+FROM_SHEET = "Add Sample Sheet can supply what is missing."
+HELD_OUT_RSD = "held_out_rsd_percent"  # of `variables`, from Correct Drift
+_CONFOUNDED_P = 0.01
+
+
+@dataclass(frozen=True)
+class QcSettings:
+    """For runs with more than one kind of QC."""
+
+    qc_kind_column: str = column(
+        "Column with the kind of QC",
+        "If the run has several kinds of QC, such as a study pool and a long-term reference, the column that tells "
+        "them apart. Without one, all QCs count as one pool.",
+        advanced=True,
+    )
+    qc_kind: str = text("Kind of QC to use", "The value in that column of the QCs to work with.", advanced=True)
+
+
+def chosen_qcs(dataset: Dataset, settings: QcSettings) -> np.ndarray:
+    """Mask of the QCs of the chosen kind."""
+    qcs, wanted = dataset.sample_types == "qc", settings.qc_kind.strip()
+    if not settings.qc_kind_column:
+        if wanted:
+            raise UserError(f"The kind of QC is '{wanted}', but no column with the kind is chosen. Choose that column.")
+        return qcs
+    kinds = labels(dataset.samples, settings.qc_kind_column)
+    chosen = qcs & np.array([kind.casefold() == wanted.casefold() for kind in kinds], dtype=bool)
+    if qcs.any() and not chosen.any():
+        raise UserError(
+            f"No QC has '{wanted}' in column '{settings.qc_kind_column}'. Set 'Kind of QC to use' to one of "
+            f"{name_some(dict.fromkeys(kinds[qcs]))}."
+        )
+    return chosen
+
+
+def labels(samples: pa.Table, name: str) -> np.ndarray:
+    """A column as trimmed text; all '' if the table lacks it."""
+    cells = text_column(samples, name) if name in samples.column_names else [""] * len(samples)
+    return np.array([cell.strip() for cell in cells], dtype=object)
+
+
+def numbered(names: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """Each row's index into the distinct names, which come in the order in which they first appear."""
+    index = {name: number for number, name in enumerate(dict.fromkeys(names))}
+    return np.array([index[name] for name in names], dtype=np.intp), list(index)
+
+
+def rows_that_have(known: np.ndarray, name: str, dataset: Dataset, context: Context) -> np.ndarray:
+    """The mask `known`, after refusing study samples and QCs without a value in column `name`. Others only warn."""
+    if (lacking := ~known & np.isin(dataset.sample_types, ["sample", "qc"])).any():
+        raise UserError(
+            f"Column '{name}' is empty for {name_some(dataset.sample_ids[lacking])}. Fill it in, or remove those rows."
+        )
+    if not known.all():
+        context.warn(
+            f"Left {counted((~known).sum(), 'injection')} uncorrected, as column '{name}' is empty: "
+            f"{name_some(dataset.sample_ids[~known])}."
+        )
+    return known
+
+
+def warn_if_groups_follow_batches(dataset: Dataset, batch: np.ndarray, remedy: str, context: Context) -> None:
+    """Levelling batches by their study samples also levels groups that are spread unevenly over them."""
+    from scipy.special import chdtrc
+
+    groups = labels(dataset.samples, "group")
+    rows = (dataset.sample_types == "sample") & (groups != "")
+    (group, group_names), (batch, batch_names) = numbered(groups[rows]), numbered(batch[rows])
+    if min(len(group_names), len(batch_names)) < 2:
+        return
+    counts = np.zeros((len(group_names), len(batch_names)))
+    np.add.at(counts, (group, batch), 1)
+    even = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    if chdtrc((len(group_names) - 1) * (len(batch_names) - 1), ((counts - even) ** 2 / even).sum()) < _CONFOUNDED_P:
+        context.warn(f"The groups are spread unevenly over the batches, so real differences may be removed. {remedy}")
+
+
+def passed_through(tables: list[pa.Table], reason: str, context: Context) -> Result:
+    """The result of a step whose inputs the study lacks."""
+    context.warn(reason)
+    return Result(tables, message_view(reason))

@@ -1,0 +1,213 @@
+"""Correct Batches."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from metabonodes.dataset import Dataset, samples_schema, variables_schema
+from metabonodes.errors import UserError, counted, name_some
+from metabonodes.nodes.context import Context
+from metabonodes.nodes.declaration import DATASET, Node, Port, Result, Schemas
+from metabonodes.nodes.processing._study import (
+    FROM_SHEET,
+    labels,
+    numbered,
+    passed_through,
+    rows_that_have,
+    warn_if_groups_follow_batches,
+)
+from metabonodes.nodes.settings import choice, column, columns, switch, text
+from metabonodes.tables import NUMBER, TEXT, is_numeric, make_table, number_column, table_of_rows
+
+_REPORT = {
+    "variable_id": TEXT,
+    "batch_variance_before_percent": NUMBER,
+    "batch_variance_after_percent": NUMBER,
+    "fallback": TEXT,
+}
+_UNADJUSTED = "constant within a batch, or too few values"
+_JOHNSON = "Johnson WE, Li C, Rabinovic A (2007). Biostatistics 8, 118-127."
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = choice(
+        "Method",
+        "How ComBat pools the batch effects of all features, to steady each one's estimate.",
+        "parametric",
+        {
+            "parametric": ("Parametric", "Assumes one bell-shaped spread of effects. The usual choice."),
+            "non_parametric": ("Non-parametric", "Assumes no shape. Slower."),
+        },
+    )
+    batch_column: str = column("Batch column", "The column that names each sample's batch.", "batch")
+    covariates: tuple[str, ...] = columns(
+        "Differences to keep",
+        "Columns whose effect must not be taken for a batch effect, such as the group. Text columns are read as "
+        "categories, and numbers as a straight line.",
+    )
+    mean_only: bool = switch("Adjust means only", "Leave the spread within each batch as it is.", False)
+    reference_batch: str = text(
+        "Reference batch", "The name of a batch that stays as it is; the others are adjusted to it. Empty: none."
+    )
+    take_logs: bool = switch(
+        "Work on logarithms",
+        "Adjust log intensities and turn them back, so that they stay positive. Switch it off for a table that was "
+        "already logged when you read it.",
+        True,
+    )
+
+
+def schemas(settings: Settings, samples: pa.Schema, variables: pa.Schema) -> Schemas:
+    return samples_schema(samples), variables_schema(variables), pa.schema(_REPORT)
+
+
+def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.Table) -> Result:
+    from metabonodes.processing.combat import FEWEST_FEATURES, batch_variance_percent, combat
+    from metabonodes.views.batches import batch_view
+
+    dataset = Dataset.from_tables(samples, variables)
+    batches, included = labels(samples, settings.batch_column), dataset.included
+    fitted = ~np.isin(dataset.sample_types, ["blank", "dilution"])
+    if len(set(batches[fitted]) - {""}) < 2:
+        lack = f"column '{settings.batch_column or 'batch'}' names fewer than two batches. {FROM_SHEET}"
+        return _unchanged(dataset, lack, context)
+    fitted &= rows_that_have(batches != "", settings.batch_column, dataset, context)
+    batch, names = numbered(batches[fitted])
+    covariates = _covariates(dataset, fitted, batch, settings.covariates)
+    if "group" not in settings.covariates:
+        warn_if_groups_follow_batches(dataset, batches, "Add 'group' to 'Differences to keep'.", context)
+    mean_only = _needs_mean_only(batch, names, context) or settings.mean_only
+    working, take_logs = _working_values(dataset, fitted, settings, context)
+    fit = combat(
+        working,
+        batch,
+        covariates,
+        parametric=settings.method == "parametric",
+        mean_only=mean_only,
+        reference=_reference(names, settings),
+        progress=context.progress,
+    )
+    if not fit.adjusted.any():
+        return _unchanged(dataset, f"ComBat needs {FEWEST_FEATURES} features that vary within every batch.", context)
+    if not fit.adjusted.all():
+        left = dataset.variable_ids[included][~fit.adjusted]
+        context.warn(f"Left {counted(len(left), 'feature')} uncorrected ({_UNADJUSTED}): {name_some(left)}.")
+    shares = batch_variance_percent(working, batch), batch_variance_percent(fit.values, batch)
+    values, working_row = dataset.values.copy(), np.cumsum(fitted) - 1
+    for row in np.flatnonzero(np.isin(batches, names)):
+        # Blanks and dilutions lie far from the mean, where a change of scale would distort them: they are only shifted.
+        index = working_row[row]
+        change = (
+            np.nan_to_num(fit.values[index] - working[index]) if fitted[row] else -fit.shifts[names.index(batches[row])]
+        )
+        values[row, included] = values[row, included] * np.exp(change) if take_logs else values[row, included] + change
+    fallbacks = np.where(fit.adjusted, None, f"not corrected: {_UNADJUSTED}")  # type: ignore[call-overload]
+    report = make_table(_REPORT, dict(zip(_REPORT, (dataset.variable_ids[included], *shares, fallbacks), strict=True)))
+    del working, fit
+    view = batch_view(dataset, values, batches, shares, take_logs)
+    methods = _in_words(settings, len(names), mean_only, take_logs)
+    return Result([*dataset.with_values(values).to_tables(), report], view, methods, [_JOHNSON])
+
+
+def _unchanged(dataset: Dataset, reason: str, context: Context) -> Result:
+    tables = [*dataset.to_tables(), table_of_rows(_REPORT, [])]
+    return passed_through(tables, f"Batches were not corrected: {reason}", context)
+
+
+def _working_values(
+    dataset: Dataset, rows: np.ndarray, settings: Settings, context: Context
+) -> tuple[np.ndarray, bool]:
+    """The values that ComBat sees, and whether logs were taken for it."""
+    from metabonodes.processing.spread import positive_logs
+    from metabonodes.statistics.transforms import recorded_transforms
+
+    values = dataset.values[np.ix_(rows, dataset.included)]
+    if any(recorded_transforms(dataset.variables)):
+        context.note("The values are already transformed, so no logarithm was taken.")
+        return values, False
+    if settings.take_logs and (without_log := (values <= 0).sum()):
+        context.warn(f"Left {counted(without_log, 'value')} of zero or less unchanged, as they have no logarithm.")
+    return (positive_logs(values) if settings.take_logs else values), settings.take_logs
+
+
+def _needs_mean_only(batch: np.ndarray, names: list[str], context: Context) -> bool:
+    if single := [name for name, size in zip(names, np.bincount(batch), strict=True) if size == 1]:
+        context.warn(f"Only means were adjusted, as batch {name_some(single)} has a single sample.")
+    return bool(single)
+
+
+def _reference(names: list[str], settings: Settings) -> int | None:
+    if (wanted := settings.reference_batch.strip()) and wanted not in names:
+        raise UserError(f"The reference batch '{wanted}' does not exist. Choose one of {name_some(names, 12)}.")
+    return names.index(wanted) if wanted else None
+
+
+def _covariates(dataset: Dataset, rows: np.ndarray, batch: np.ndarray, names: tuple[str, ...]) -> np.ndarray:
+    """The design columns. QCs have no group or age, so they get a level of their own wherever they lack one."""
+    batches, design = np.eye(batch.max() + 1)[batch], np.empty((len(batch), 0))
+    for name in names:
+        cells = labels(dataset.samples, name)[rows]
+        if (lacking := (cells == "") & (dataset.sample_types[rows] == "sample")).any():
+            raise UserError(
+                f"Column '{name}' is empty for {name_some(dataset.sample_ids[rows][lacking])}. Fill it in, remove "
+                "those rows, or take it out of 'Differences to keep'."
+            )
+        if is_numeric(dataset.samples[name].type) and any(cells):
+            numbers = number_column(dataset.samples, name)[rows]
+            added = [np.nan_to_num((numbers - np.nanmean(numbers)) / (np.nanstd(numbers) or 1)), cells == ""]
+        else:
+            added = [cells == level for level in dict.fromkeys(cells)]
+        for candidate in added:
+            if _is_new(candidate, np.column_stack([np.ones(len(batch)), design])):
+                if not _is_new(candidate, np.column_stack([batches, design])):
+                    raise UserError(
+                        f"Column '{name}' cannot be told apart from the batches, so ComBat cannot keep one and remove "
+                        "the other. Take it out of 'Differences to keep', or use Correct Drift with QCs."
+                    )
+                design = np.column_stack([design, candidate])
+    return design
+
+
+def _is_new(candidate: np.ndarray, design: np.ndarray) -> bool:
+    """Whether a column is no combination of those in `design`."""
+    rest = candidate - design @ np.linalg.lstsq(design, candidate.astype(float), rcond=None)[0]
+    return bool(np.abs(rest).max() > 1e-8)
+
+
+def _in_words(settings: Settings, n_batches: int, mean_only: bool, take_logs: bool) -> str:
+    details = [
+        f"{settings.method.replace('_', '-')} priors",
+        "means only" if mean_only else "means and variances",
+        "on log intensities" * take_logs,
+        f"keeping the effect of {' and '.join(settings.covariates)}" * bool(settings.covariates),
+        f"with batch {settings.reference_batch.strip()} as the reference" * bool(settings.reference_batch.strip()),
+    ]
+    return f"Differences between {n_batches} batches were removed by ComBat ({', '.join(filter(None, details))})."
+
+
+NODE = Node(
+    id="correct_batches",
+    name="Correct Batches",
+    category="processing",
+    summary="Levels batches by their own samples with ComBat, without needing QCs.",
+    description="""
+ComBat gives each feature the same mean and spread in every batch. It assumes that the batches hold comparable samples,
+so use it when there are no pooled QCs, or when steps remain after Correct Drift. It does not remove drift within a
+batch.
+
+If your groups are spread unevenly over the batches, choose their column under *Differences to keep*. Be aware that
+later tests of that column then come out too significant; putting the batch into the test as a covariate is safer.
+
+Gaps stay gaps. Blanks and dilution series are not fitted, only shifted with their batch. With fewer than two batches
+the data passes through with a warning.
+""",
+    settings=Settings,
+    inputs=DATASET,
+    outputs=(*DATASET, Port("report", "One row for each feature: the variance between batches before and after.")),
+    view="PCA scores and the variance between batches, before and after.",
+    keywords=("ComBat", "batch effect", "empirical Bayes", "sva"),
+    schemas=schemas,
+    run=run,
+)

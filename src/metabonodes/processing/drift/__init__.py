@@ -1,0 +1,1 @@
+"""Correction of signal drift along the run and of steps between batches."""
