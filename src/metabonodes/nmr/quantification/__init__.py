@@ -1,0 +1,1 @@
+"""From spectra and a library of signals to concentrations."""

@@ -1,0 +1,67 @@
+"""From the signals of a metabolite to one amount with its uncertainty, detection limit and flag."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from metabonodes.nmr.quantification.evidence import Reading
+
+# In rising order of doubt.
+FLAGS = OK, BELOW_LIMIT, POOR_FIT, OVERLAPPED, SIGNALS_DISAGREE, NOT_MEASURED = (
+    "ok",
+    "below_limit",
+    "poor_fit",
+    "overlapped",
+    "signals_disagree",
+    "not_measured",
+)
+_BETWEEN_SIGNALS = 0.03  # relaxation and water suppression differ between the signals of one molecule
+_DISAGREEMENT = 1.15
+_COMMON_ERROR = 0.015  # of the line shape, which no number of signals averages out
+
+
+class Amounts(NamedTuple):
+    """One entry for each sample, in area for each proton. `weights` is samples x signals and sums to 1."""
+
+    amount: np.ndarray
+    error: np.ndarray
+    limit: np.ndarray
+    flag: np.ndarray
+    weights: np.ndarray
+
+
+def combine_signals(readings: Reading, protons: np.ndarray) -> Amounts:
+    """Combine one metabolite's readings, whose fields are samples x signals.
+
+    A hidden neighbour only ever adds area. So the mean is weighted by precision, and a signal fades out of it as it
+    exceeds what the lowest one allows.
+    """
+    measured = np.isfinite(readings.area)
+    any_measured = measured.any(axis=1)
+    amount = np.where(measured, readings.area / protons, 0.0)
+    own_error = np.where(measured, readings.error / protons, np.inf)
+    limits = np.where(measured, readings.limit / protons, np.inf)
+    error = np.hypot(own_error, _BETWEEN_SIGNALS * amount)
+    most = (amount + 2 * error).min(axis=1, keepdims=True)
+    precision = 1 / (error**2 + (4 * np.maximum(amount - most, 0)) ** 2)
+    with np.errstate(invalid="ignore", divide="ignore"):  # where no signal was measured
+        weights = precision / precision.sum(axis=1, keepdims=True)
+        mean = (weights * amount).sum(axis=1)
+        scatter = (weights * (amount - mean[:, None]) ** 2).sum(axis=1)
+        variance = np.nansum((weights * own_error) ** 2, axis=1) + scatter + (_COMMON_ERROR * mean) ** 2
+        limit = limits.min(axis=1)
+        confirming = (amount > limits) & (amount - 2 * error < _DISAGREEMENT * most)
+        # A signal that stands higher under a known neighbour, or among its like, contradicts nothing.
+        clear = measured & ~((readings.overlapped > 0) | (readings.ambiguous > 0))
+        disagree = (clear & (amount > limits) & ~confirming).any(axis=1)
+
+    def mostly(marks: np.ndarray) -> np.ndarray:
+        return (weights * marks).sum(axis=1) > 0.5
+
+    overlapped = mostly(readings.overlapped) | (mostly(readings.ambiguous) & (confirming.sum(axis=1) < 2))
+    flag = np.select(
+        [~any_measured, mean <= limit, disagree, overlapped, mostly(readings.poor_fit)],
+        [NOT_MEASURED, BELOW_LIMIT, SIGNALS_DISAGREE, OVERLAPPED, POOR_FIT],
+        OK,
+    )
+    return Amounts(mean, np.sqrt(variance), np.where(any_measured, limit, np.nan), flag, weights)

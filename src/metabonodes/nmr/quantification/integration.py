@@ -1,0 +1,87 @@
+"""KIMBLE's method: local baseline, local alignment and integration, with the JRES scaled onto the 1D.
+
+Verhoeven, Giera and Mayboroda, Anal. Chim. Acta 2018, 1044, 66-76. We align each spectrum to the library's multiplet
+rather than to the other spectra, and make up for the tails that the interval cuts off.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from metabonodes.nmr.quantification.evidence import DETECTION_SIGMAS, Picture, Reading, measure_clutter
+from metabonodes.nmr.quantification.jres_bands import valley_baseline
+from metabonodes.nmr.quantification.locating import Expectation, Place
+from metabonodes.nmr.quantification.reference_peak import Prepared
+from metabonodes.nmr.quantification.trace import Trace
+
+MIN_SCALING_SAMPLES = 3
+_INTERVAL_WIDTHS = 1.5  # to either side of each line
+_VALLEY_WIDTHS = 5.0
+_MODEL_ERROR = 0.04
+_MAD_TO_SD = 1.4826
+
+
+def integrate_signals(
+    expectations: Sequence[Expectation], places: Sequence[Place], spectrum: Prepared
+) -> dict[int, tuple[Reading, Picture]]:
+    """The reading of each signal, by its index."""
+    unassigned = spectrum.trace.copy()
+    for expected, place in zip(expectations, places, strict=True):
+        expected.subtract(unassigned, place.centre_hz, place.area)
+    return {
+        index: _integrate(expected, place, spectrum, unassigned)
+        for index, (expected, place) in enumerate(zip(expectations, places, strict=True))
+    }
+
+
+def _integrate(expected: Expectation, place: Place, spectrum: Prepared, unassigned: Trace) -> tuple[Reading, Picture]:
+    centre_hz, half_hz = place.centre_hz, expected.reach_hz + _VALLEY_WIDTHS * expected.width_hz
+    hz, heights = spectrum.trace.cut(centre_hz - half_hz, centre_hz + half_hz)
+    distance_hz = np.abs(hz - centre_hz - expected.lines.splitting_hz[:, None]).min(axis=0)
+    inside = np.clip((_INTERVAL_WIDTHS * expected.width_hz - distance_hz) / spectrum.trace.step_hz + 0.5, 0, 1)
+    ideal = expected.lines.at(hz - centre_hz, expected.signal.extra_width_hz, expected.gaussian)
+    baseline, ideal_baseline = (valley_baseline(hz, curve, centre_hz, expected.reach_hz) for curve in (heights, ideal))
+    weights = inside / (inside @ (ideal - ideal_baseline))
+    area = max(float(weights @ (heights - baseline)), 0.0)
+    # The valleys are single points, so their noise counts in full.
+    thermal = spectrum.noise * float(np.sqrt(weights @ weights + weights.sum() ** 2 / 2))
+    clutter = measure_clutter(expected, centre_hz, unassigned)
+    # What the interval holds beyond the sharp multiplet may well be a neighbour's.
+    surplus = max(area - place.area, 0.0)
+    reading = Reading(
+        area,
+        float(np.linalg.norm([thermal, clutter.usual, surplus / 2, _MODEL_ERROR * area, place.doubt_area])),
+        max(DETECTION_SIGMAS * thermal, 2 * clutter.usual, area - 2.5 * place.area),
+        centre_hz,
+        overlapped=surplus > 0.35 * area,
+        ambiguous=place.is_doubtful or clutter.is_rival_to(area),
+    )
+    taken = inside * (heights - baseline)
+    return reading, Picture.of(hz, [heights, baseline, taken, baseline + taken], centre_hz, half_hz)
+
+
+def scale_jres(areas: np.ndarray, jres_areas: np.ndarray, usable: np.ndarray) -> tuple[float, float]:
+    """The 1D area for each unit of JRES area, and the relative scatter about it, over the `usable` samples.
+
+    Overlap spoils small signals most, so the larger half decides. Both are NaN with too few samples.
+    """
+    usable = usable & (areas > 0) & (jres_areas > 0)
+    if usable.sum() < MIN_SCALING_SAMPLES:
+        return np.nan, np.nan
+    order = np.argsort(-np.minimum(*(each[usable] / np.median(each[usable]) for each in (areas, jres_areas))))
+    logs = np.log(areas[usable] / jres_areas[usable])[order[: max(MIN_SCALING_SAMPLES, len(order) // 2)]]
+    return float(np.exp(np.median(logs))), float(_MAD_TO_SD * np.median(np.abs(logs - np.median(logs))))
+
+
+def from_jres(readings: Reading) -> Reading:
+    """Readings (each field samples x signals) whose areas are scaled JRES integrals wherever a scale can be found."""
+    area, error = readings.area.copy(), readings.error.copy()
+    jres_area = np.full_like(area, np.nan)
+    for signal in range(area.shape[1]):
+        detected = area[:, signal] > readings.limit[:, signal]
+        scale, scatter = scale_jres(area[:, signal], readings.jres_area[:, signal], detected)
+        jres_area[:, signal] = scaled = scale * readings.jres_area[:, signal]
+        known = np.isfinite(scaled)
+        area[known, signal] = scaled[known]
+        error[known, signal] = np.hypot(error[:, signal], scatter * scaled)[known]
+    return readings._replace(area=area, error=error, jres_area=jres_area)

@@ -1,0 +1,77 @@
+"""All signals of one sample, by either method. This is the work that is spread over the cores."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from metabonodes.nmr.library import Signal
+from metabonodes.nmr.quantification.evidence import Picture, Reading, read_fits
+from metabonodes.nmr.quantification.integration import integrate_signals
+from metabonodes.nmr.quantification.jres_bands import Band, ceiling, integrate_band
+from metabonodes.nmr.quantification.line_fit import fit_regions
+from metabonodes.nmr.quantification.locating import expect, locate
+from metabonodes.nmr.quantification.reference_peak import Reference, prepare
+from metabonodes.nmr.quantification.trace import Trace
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The `columns` of a sample's values that make one block, in rising order of `ppm`."""
+
+    columns: np.ndarray
+    ppm: np.ndarray
+    j_hz: tuple[float, float] = (0.0, 0.0)  # the edges of a JRES band
+
+    def trace(self, values: np.ndarray, spectrometer_mhz: float) -> Trace:
+        return Trace.from_points(self.ppm, values[self.columns], spectrometer_mhz)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`readings` is signals x the fields of Reading. Pictures are by the index of the signal."""
+
+    readings: np.ndarray
+    reference: Reference
+    points_per_width: float
+    pictures: Mapping[int, Picture]
+    jres_pictures: Mapping[int, Picture]
+
+
+@dataclass(frozen=True)
+class Measurer:
+    """Called with each sample's values and its field in MHz, also on other machines."""
+
+    signals: Sequence[Signal]
+    method: str
+    one_d: Axis
+    bands: Mapping[str, Axis]
+
+    def __call__(self, sample: tuple[np.ndarray, float]) -> Measurement:
+        values, mhz = sample
+        trace = self.one_d.trace(values, mhz)
+        spectrum = prepare(trace, mhz)
+        bands = {name: Band(axis.trace(values, mhz), *axis.j_hz) for name, axis in self.bands.items()}
+        everything = expect(self.signals, spectrum, mhz)
+        covered = [index for index, each in enumerate(everything) if spectrum.trace.covers(*each.needed_hz)]
+        expectations = [everything[index] for index in covered]
+        places = locate(expectations, spectrum, [ceiling(each, bands, spectrum) for each in expectations])
+        if self.method == "kimble":
+            found = integrate_signals(expectations, places, spectrum)
+        else:
+            found = read_fits(fit_regions(expectations, places, spectrum), expectations, places, spectrum)
+        readings, pictures, jres_pictures = [Reading()] * len(self.signals), {}, {}
+        for position, index in enumerate(covered):
+            reading, pictures[index] = found[position]
+            jres_area, picture = integrate_band(expectations[position], bands, reading.centre_hz)
+            if reading.area > places[position].jres_ceiling + reading.limit:
+                # The peak is not a multiplet of this kind, and it hides whatever smaller one there may be.
+                most = places[position].jres_ceiling
+                reading = reading._replace(
+                    area=most / 3, error=most / 3, limit=max(most, reading.limit), overlapped=True
+                )
+            readings[index] = reading._replace(jres_area=jres_area)
+            if picture:
+                jres_pictures[index] = picture
+        points_per_width = spectrum.reference.width_hz / trace.step_hz
+        return Measurement(np.array(readings, float), spectrum.reference, points_per_width, pictures, jres_pictures)

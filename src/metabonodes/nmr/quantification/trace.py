@@ -1,0 +1,83 @@
+"""One spectrum on an even axis in Hz, which is the form that all quantification works on."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from metabonodes.errors import UserError
+
+MAX_POINTS = 4_000_000
+
+
+@dataclass(frozen=True)
+class Trace:
+    """`heights` at `start_hz`, `start_hz + step_hz` and so on, rising with ppm. Gaps are NaN."""
+
+    start_hz: float
+    step_hz: float
+    heights: np.ndarray
+
+    @classmethod
+    def from_points(cls, ppm: np.ndarray, heights: np.ndarray, spectrometer_mhz: float) -> Self:
+        """From two or more points in rising order of ppm, which need not be even and may have gaps."""
+        hz = ppm * spectrometer_mhz
+        step_hz = float(np.median(np.diff(hz)))
+        if not 0 < hz[-1] - hz[0] < MAX_POINTS * step_hz:
+            raise UserError(f"The ppm axis has repeats, or spans more than {MAX_POINTS:,} points. Import it again.")
+        places = (hz - hz[0]) / step_hz
+        nearest = np.rint(places).astype(np.intp)
+        even = np.full(nearest[-1] + 1, np.nan)
+        even[nearest] = heights
+        if np.abs(places - nearest).max() > 0.01:
+            grid = np.arange(len(even))
+            spacing = np.diff(places)[np.minimum(np.searchsorted(places, grid, "right"), len(hz) - 1) - 1]
+            even = np.where(spacing < 1.75, np.interp(grid, places, heights), even)
+        return cls(float(hz[0]), step_hz, even)
+
+    def between(self, low_hz: float, high_hz: float) -> slice:
+        """The points from `low_hz` to `high_hz`, as far as there are any."""
+        first, last = (min(max(self.index(hz), 0), len(self.heights)) for hz in (low_hz, high_hz + self.step_hz))
+        return slice(first, last)
+
+    def index(self, hz: float) -> int:
+        return round((hz - self.start_hz) / self.step_hz)
+
+    def hz(self, points: slice) -> np.ndarray:
+        return self.start_hz + self.step_hz * np.arange(points.start, points.stop)
+
+    def cut(self, low_hz: float, high_hz: float) -> tuple[np.ndarray, np.ndarray]:
+        """Positions and heights of the measured points from `low_hz` to `high_hz`."""
+        points = self.between(low_hz, high_hz)
+        measured = np.isfinite(self.heights[points])
+        return self.hz(points)[measured], self.heights[points][measured]
+
+    def covers(self, low_hz: float, high_hz: float) -> bool:
+        """Whether every point from `low_hz` to `high_hz` was measured."""
+        inside = self.index(low_hz) >= 0 and self.index(high_hz) < len(self.heights)
+        return inside and bool(np.isfinite(self.heights[self.between(low_hz, high_hz)]).all())
+
+    def padded(self, first: int, count: int) -> np.ndarray:
+        """`count` heights from index `first` on, with NaN beyond the ends."""
+        if first >= 0 and first + count <= len(self.heights):
+            return self.heights[first : first + count]
+        indices = np.arange(first, first + count)
+        inside = (indices >= 0) & (indices < len(self.heights))
+        return np.where(inside, self.heights.take(indices, mode="clip"), np.nan)
+
+    def coarsened(self, factor: int) -> Self:
+        """Every `factor` points averaged into one."""
+        heights = self.heights[: len(self.heights) // factor * factor]
+        mean = sum(heights[first::factor] for first in range(factor)) / factor
+        return type(self)(self.start_hz + self.step_hz * (factor - 1) / 2, self.step_hz * factor, np.asarray(mean))
+
+    def smoothed(self, width_hz: float) -> Self:
+        """Convolved with a Gaussian of this full width at half height, which keeps all areas."""
+        half = round(1.3 * width_hz / self.step_hz)
+        kernel = 0.5 ** (2 * self.step_hz * np.arange(-half, half + 1) / width_hz) ** 2
+        return replace(
+            self, heights=np.convolve(self.padded(-half, len(self.heights) + 2 * half), kernel / kernel.sum(), "valid")
+        )
+
+    def copy(self) -> Self:
+        return replace(self, heights=self.heights.copy())

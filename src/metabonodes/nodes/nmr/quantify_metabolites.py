@@ -1,0 +1,292 @@
+"""Quantify Metabolites."""
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+
+from metabonodes.dataset import Dataset, samples_schema, variables_schema
+from metabonodes.errors import UserError, counted, name_some
+from metabonodes.nmr.library_table import require_library, signals_of_table
+from metabonodes.nodes.context import Context
+from metabonodes.nodes.declaration import DATASET, Node, Port, Result, Schemas
+from metabonodes.nodes.nmr._spectra import KIMBLE, require_points
+from metabonodes.nodes.parallel_settings import ParallelSettings
+from metabonodes.nodes.settings import choice, number, switch
+from metabonodes.progress import part_of
+from metabonodes.tables import BOOLEAN, NUMBER, TEXT, make_table, with_columns
+
+if TYPE_CHECKING:
+    from metabonodes.nmr.quantification.study import Quantities
+
+_VARIABLES = {"variable_id": TEXT, "metabolite": TEXT, "hmdb_id": TEXT, "unit": TEXT}
+_VARIABLES |= {"detected_percent": NUMBER, "doubtful_percent": NUMBER, "excluded": BOOLEAN, "exclusion": TEXT}
+_RESULTS = {"sample_id": TEXT, "metabolite": TEXT, "concentration_mm": NUMBER, "uncertainty_mm": NUMBER}
+_RESULTS |= {"lower_95_mm": NUMBER, "upper_95_mm": NUMBER, "detection_limit_mm": NUMBER, "flag": TEXT}
+_RESULTS |= {"found_ppm": NUMBER, "jres_used": BOOLEAN, "calibration": TEXT, "reason": TEXT}
+_Z_95 = 1.96
+_ERETIC = "Wider G, Dreier L. Measuring protein concentrations by NMR spectroscopy. J Am Chem Soc 2006;128:2571-2576."
+
+
+@dataclass(frozen=True)
+class Settings(ParallelSettings):
+    method: str = choice(
+        "Method",
+        "How the area of each signal is measured.",
+        "fit",
+        {
+            "fit": ("Line-shape fit", "Fits each multiplet with its neighbours. More accurate where signals overlap."),
+            "kimble": ("Integration (KIMBLE)", "Integrates each signal, and scales JRES integrals onto the 1D."),
+        },
+    )
+    calibration: str = choice(
+        "Calibration",
+        "What turns areas into concentrations. The output says what was used for each sample.",
+        "auto",
+        {
+            "auto": ("Automatic", "The ERETIC factor where the experiment has one, else TSP or DSS."),
+            "eretic": ("ERETIC", "Bruker's ERETIC factor only."),
+            "reference": ("TSP or DSS", "The peak at 0 ppm. It shrinks in samples that hold protein."),
+        },
+    )
+    reference_mm: float = number(
+        "TSP or DSS in the tube",
+        "Its concentration after sample and buffer were mixed: a buffer with 4 mM that makes up a tenth gives 0.4.",
+        0.4,
+        unit="mM",
+        minimum=1e-6,
+        maximum=1000,
+        show_if=("calibration", ["auto", "reference"]),
+    )
+    sample_fraction: float = number(
+        "Share of sample in the tube",
+        "0.9 for 540 µL of urine with 60 µL of buffer. It applies to ERETIC too. Enter 1 for concentrations in the tube.",
+        0.9,
+        minimum=1e-6,
+        maximum=1,
+    )
+    below_limit: str = choice(
+        "Values below the detection limit",
+        "What the dataset holds for them. The results table always has the measured value with its flag.",
+        "floor",
+        {
+            "floor": ("Measured, at least half the limit", "Always positive, so ratios and logarithms work."),
+            "measured": ("As measured", "May be zero."),
+            "missing": ("Missing", "Leaves the choice to Impute."),
+        },
+    )
+    reference_compound: str = choice(
+        "Compound at 0 ppm",
+        "The library's shifts are given against TSP. Against DSS, every signal is sought 0.015 ppm lower.",
+        "auto",
+        {
+            "auto": ("Automatic", "DSS if the spectra show its multiplet at 0.63 ppm, else TSP."),
+            "tsp": ("TSP", "Also choose this if your own library's shifts were measured against DSS, as the spectra."),
+            "dss": ("DSS", "Seeks every signal 0.015 ppm lower than the library says."),
+        },
+        advanced=True,
+    )
+    search_range_factor: float = number(
+        "Widen the search ranges by",
+        "Multiplies every search range. Raise it for weakly buffered samples, at the risk of taking a neighbour's peak.",
+        1,
+        minimum=0.1,
+        maximum=10,
+        advanced=True,
+    )
+    use_jres: bool = switch(
+        "Use the JRES",
+        "Switch off to work on the 1D alone, although Project JRES has added bands.",
+        True,
+        advanced=True,
+    )
+    spectrometer_mhz: float = number(
+        "Spectrometer frequency",
+        "Needed only for samples without `spectrometer_mhz`, such as spectra that came as a table.",
+        0,
+        unit="MHz",
+        minimum=0,
+        maximum=3000,
+        advanced=True,
+    )
+
+
+def schemas(settings: Settings, samples: pa.Schema, variables: pa.Schema, library: pa.Schema) -> Schemas:
+    require_points(variables)
+    require_library(library)
+    return samples_schema(samples, _added(samples)), variables_schema(_VARIABLES), pa.schema(_RESULTS)
+
+
+def _added(samples: pa.Schema) -> dict[str, pa.DataType]:
+    undone = {"factor": NUMBER, "applied_factor": NUMBER} if "applied_factor" in samples.names else {}
+    return {"calibration": TEXT, **undone}
+
+
+def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.Table, library: pa.Table) -> Result:
+    from metabonodes.nmr.quantification.study import Options, quantify
+    from metabonodes.views.quantification import quantification_view
+
+    spectra, signals = Dataset.from_tables(samples, variables), signals_of_table(library)
+    if not any(signal.quantify for signal in signals):
+        raise UserError("The library has no signal to quantify. Keep at least one row whose 'quantify' is true.")
+    options = Options(**{field.name: getattr(settings, field.name) for field in fields(Options)})
+    found = quantify(spectra, signals, options, part_of(context.progress, 0, 0.97), settings.workers)
+    if len(found.problems) and (found.problems != "").all():
+        raise UserError(
+            f"No sample could be quantified. The first, '{spectra.sample_ids[0]}': {found.problems[0]} Check the "
+            "setting 'Calibration', and that the variables still reach from -0.05 ppm upwards."
+        )
+    _report(spectra, found, settings, context)
+    dataset = Dataset(_samples(spectra, found), _variables(found), _values(found, settings.below_limit))
+    return Result(
+        [*dataset.to_tables(), _results(spectra.sample_ids, found)],
+        quantification_view(spectra.sample_ids, found, settings.method),
+        _methods(found, settings),
+        [KIMBLE] * (settings.method == "kimble") + [_ERETIC] * ("eretic" in found.calibration),
+    )
+
+
+def _samples(spectra: Dataset, found: "Quantities") -> pa.Table:
+    from metabonodes.nmr.quantification.study import optional_numbers
+
+    # Concentrations are those of the real sample, so a normalisation of the spectra is pending again.
+    applied = optional_numbers(spectra, "applied_factor")
+    cells = {
+        "calibration": [name or None for name in found.calibration.tolist()],
+        "factor": np.nan_to_num(optional_numbers(spectra, "factor"), nan=1.0) * applied,
+        "applied_factor": np.ones(len(applied)),
+    }
+    return with_columns(spectra.samples, _added(spectra.samples.schema), cells)
+
+
+def _variables(found: "Quantities") -> pa.Table:
+    hmdb_ids = {signal.metabolite: signal.hmdb_id for signal in found.signals if signal.hmdb_id}
+    n_samples = len(found.flags) or np.nan
+    never = ~found.detected.any(axis=0)
+    cells = {
+        "variable_id": found.metabolites,
+        "metabolite": found.metabolites,
+        "hmdb_id": [hmdb_ids.get(name) for name in found.metabolites],
+        "unit": ["mM"] * len(never),
+        "detected_percent": 100 * found.detected.sum(axis=0) / n_samples,
+        "doubtful_percent": 100 * found.doubtful.sum(axis=0) / n_samples,
+        "excluded": never,
+        "exclusion": ["never detected" if absent else None for absent in never],
+    }
+    return make_table(_VARIABLES, cells)
+
+
+def _values(found: "Quantities", below_limit: str) -> np.ndarray:
+    if below_limit == "floor":
+        return np.maximum(found.concentration_mm, found.detection_limit_mm / 2)
+    return np.where(found.detected | (below_limit == "measured"), found.concentration_mm, np.nan)
+
+
+def _results(sample_ids: np.ndarray, found: "Quantities") -> pa.Table:
+    count, margin_mm = len(found.metabolites), _Z_95 * found.uncertainty_mm
+    reasons = np.where(np.isnan(found.concentration_mm), "The spectrum does not cover its signals.", None)
+    cells = {
+        "sample_id": sample_ids.repeat(count),
+        "metabolite": found.metabolites * len(sample_ids),
+        "concentration_mm": found.concentration_mm,
+        "uncertainty_mm": found.uncertainty_mm,
+        "lower_95_mm": np.maximum(found.concentration_mm - margin_mm, 0),
+        "upper_95_mm": found.concentration_mm + margin_mm,
+        "detection_limit_mm": found.detection_limit_mm,
+        "flag": found.flags,
+        "found_ppm": np.where(found.detected, found.ppm, np.nan),
+        "jres_used": found.jres_used,
+        "calibration": np.where(found.calibration == "", None, found.calibration).repeat(count),
+        "reason": np.where(found.problems[:, None] == "", reasons, found.problems[:, None]),
+    }
+    return make_table(_RESULTS, {name: np.ravel(column) for name, column in cells.items()})
+
+
+def _report(spectra: Dataset, found: "Quantities", settings: Settings, context: Context) -> None:
+    done, by_peak = found.problems == "", np.isin(found.calibration, ["tsp", "dss"])
+    compound, columns = found.reference_compound.upper(), spectra.samples.column_names
+    doubts = {
+        "No concentrations (the results say why) for": ~done,
+        f"The {compound} peak is broadened, as by protein, so concentrations are probably too high in": by_peak
+        & found.reference_broadened,
+        "The points are too far apart for the lines; import with a smaller spacing:": found.undersampled,
+        f"Calibrated by {compound}, unlike the rest, which have an ERETIC factor and may be on another scale:": by_peak
+        & ("eretic" in found.calibration),
+        "The spectrum does not cover every metabolite of the library in": done
+        & np.isnan(found.concentration_mm).any(axis=1),
+    }
+    for doubt, rows in doubts.items():
+        if rows.any():
+            context.warn(f"{doubt} {counted(rows.sum(), 'sample')}: {name_some(spectra.sample_ids[rows])}.")
+    if "alignment_shift_ppm" in columns:
+        context.warn("These spectra were aligned, which can cut and move multiplets. Quantify before Align Spectra.")
+    if "applied_factor" in columns:
+        context.warn("The spectra were normalised, but concentrations are not. Apply Factors normalises them alike.")
+    if by_peak.any():
+        context.note(
+            f"Concentrations rest on {settings.reference_mm:g} mM {compound} in the tube and a share of "
+            f"{settings.sample_fraction:g} of sample. Check both against your protocol."
+        )
+    if compound == "DSS" and settings.reference_compound == "auto":
+        context.note("The reference is DSS, so every signal was sought 0.015 ppm lower than the library says.")
+    if never := [name for name, seen in zip(found.metabolites, found.detected.T, strict=True) if not seen.any()]:
+        context.note(f"Never detected, and marked as excluded for the statistics: {name_some(never, 12)}.")
+    if found.doubtful.any():
+        context.note(f"{found.doubtful.sum():,} of {found.detected.sum():,} detected values carry a flag of doubt.")
+
+
+def _methods(found: "Quantities", settings: Settings) -> str:
+    if not len(found.flags):
+        return ""
+    with_jres = found.jres_used.any()
+    if settings.method == "fit":
+        how = "by fitting their multiplets, with neighbouring peaks and a local baseline, to the 1D spectra"
+        how += ", guided by J-resolved projections" * bool(with_jres)
+    else:
+        how = "by integration after local baseline correction and alignment"
+        how += ", with J-resolved integrals scaled onto the 1D integrals across the study" * bool(with_jres)
+    peak = f"{found.reference_compound.upper()} ({settings.reference_mm:g} mM in the tube)"
+    standards = dict.fromkeys("the ERETIC factor" if name == "eretic" else peak for name in found.calibration if name)
+    below = {
+        "floor": "were kept, but raised to half the limit where lower",
+        "measured": "were kept as measured",
+        "missing": "were set to missing",
+    }
+    return (
+        f"{counted(len(found.metabolites), 'metabolite was', 'metabolites were')} quantified {how}. Concentrations "
+        f"were calibrated by {' or '.join(standards)}, for a volume fraction of sample of {settings.sample_fraction:g}. "
+        f"Values below the detection limit ({100 * (1 - found.detected.mean()):.0f} %) {below[settings.below_limit]}."
+    )
+
+
+NODE = Node(
+    id="quantify_metabolites",
+    name="Quantify Metabolites",
+    category="nmr",
+    summary="Measures concentrations in mM, each with its uncertainty, detection limit and flag.",
+    description="""
+Connect spectra from Import NMR or Project JRES, before any alignment, and a Metabolite Library. Then check the two
+numbers of your sample preparation: the TSP or DSS in the tube, and the share of sample. Excluded areas do not matter here.
+
+The first two ports are a dataset of concentrations for PQN, PCA and the other statistics. A metabolite that was never
+detected is marked `excluded`. The last port has every value with its standard uncertainty, 95 % interval, detection
+limit and flag:
+
+- `ok`;
+- `below_limit`: it does not stand out from the noise and the small peaks around it;
+- `overlapped`: it lies under a neighbour, or the peak could be another compound's;
+- `poor_fit`: the peak does not have the expected shape;
+- `signals_disagree`: the metabolite's signals give different amounts, and the lowest was taken;
+- `not_measured`: see `reason`.
+
+The view shows the doubtful samples first. Look at it before you publish a metabolite that is often flagged.
+""",
+    settings=Settings,
+    inputs=(*DATASET, Port("library", "The signals to measure, from Metabolite Library.")),
+    outputs=(*DATASET, Port("results", "One row for each sample and metabolite, with uncertainty, limit and flag.")),
+    view="Each step for each metabolite, with data, fit and residual, and the doubtful samples first.",
+    keywords=("concentration", "targeted", "deconvolution", "profiling", "ERETIC", "TSP", "KIMBLE"),
+    schemas=schemas,
+    run=run,
+)
