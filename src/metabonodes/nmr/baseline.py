@@ -12,6 +12,7 @@ _NOISE_BAND = 2.5
 # there is no signal, so it must do that over this share of the spectrum, and over clearly more than the line.
 _LEAST_WITHIN_NOISE = 0.2
 _TIMES_WITHIN_NOISE = 1.7
+_MOST_WITHIN_NOISE = 0.8  # signals take the rest, so no curve is tried that would need more
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def fit_baseline(values: np.ndarray, ppm: np.ndarray, mhz: float, shape: str = "
     if shape == "curved":
         return _fit(blocks, "curved")[0]
     line, line_share = _fit(blocks, "straight")
-    if shape == "straight" or _TIMES_WITHIN_NOISE * line_share > 1:
+    if shape == "straight" or _TIMES_WITHIN_NOISE * line_share > _MOST_WITHIN_NOISE:
         return line
     curve, curve_share = _fit(blocks, "curved")
     return curve if curve_share > max(_TIMES_WITHIN_NOISE * line_share, _LEAST_WITHIN_NOISE) else line

@@ -7,6 +7,7 @@ far more than points below it, on a scale that shrinks towards the noise.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 WATER_PPM = (4.4, 5.1)
 
@@ -83,9 +84,9 @@ def weighted_fit(values: np.ndarray, basis: np.ndarray, weights: np.ndarray) -> 
 
 def solve(normal: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Normal equations, with a trace of ridge so that terms which coincide do no harm."""
-    normal.flat[:: len(normal) + 1] *= 1 + 1e-12
-    normal.flat[:: len(normal) + 1] += 1e-100
-    return np.linalg.solve(normal, right)
+    diagonal = normal.reshape(-1)[:: len(normal) + 1]
+    diagonal += 1e-12 * diagonal + 1e-100
+    return lapack.dgesv(normal, right)[2]  # NumPy's wrapper takes longer than the work
 
 
 def envelope_weights(residuals: np.ndarray) -> np.ndarray:

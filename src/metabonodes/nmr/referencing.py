@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from metabonodes.nmr.envelope import outside_water
+
 # Name -> chemical shift in ppm, coupling in Hz. 'tsp' stands for DSS and TMS too.
 REFERENCES = {"tsp": (0.0, 0.0), "glucose": (5.233, 3.75), "alanine": (1.48, 7.25)}
 
 _REACH_PPM = {"tsp": 0.35, "glucose": 0.15, "alanine": 0.11}  # a lock can leave TSP 0.2 ppm from zero
 _REACH_ONCE_ANCHORED_PPM = 0.05  # keeps sucrose from passing for glucose, and lactate for alanine
 _SIGNAL_TO_NOISE = 10.0
+_SMALLEST_SHARE = 1e-3  # of the tallest signal; a trace of silicone grease is no standard
 _FINE_STEP_HZ = 0.02
 _SINGLET_FOOT_HZ = 30.0
 _DOUBLET_FOOT_HZ = 5.0
@@ -49,7 +52,8 @@ class _Search:
     def __init__(self, values: np.ndarray, ppm: np.ndarray, mhz: float, noise: float) -> None:
         self._values, self._high_ppm, self._mhz = values, ppm[0], mhz
         self._step_hz = (ppm[0] - ppm[-1]) / (len(ppm) - 1) * mhz
-        self._floor = _SIGNAL_TO_NOISE * noise
+        tallest = values.max(initial=0, where=outside_water(ppm))
+        self._floor = max(_SIGNAL_TO_NOISE * noise, _SMALLEST_SHARE * tallest)
 
     def singlet(self) -> ReferencePeak | None:
         """The line that stands highest above its surroundings, near 0 ppm."""

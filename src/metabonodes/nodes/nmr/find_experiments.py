@@ -140,7 +140,8 @@ def _report(table: pa.Table, usable: np.ndarray, root: Path, context: Context) -
     programs = Counter(name for name in good["pulse_program"].to_pylist() if name)
     kinds = Counter(good["sample_type"].to_pylist())
     context.note(
-        f"Found {counted(len(good), 'sample')} in '{root.name}' ({counted(kinds['qc'], 'QC')}, {counted(kinds['blank'], 'blank')}), "
+        f"Found {counted(len(good), 'sample')} in '{root.name}' "
+        f"({counted(kinds['qc'], 'QC')}, {counted(kinds['blank'], 'blank')}), "
         f"{len(good) - good['jres_path'].null_count:,} with a JRES."
         + (f" The 1D experiment is {name_some(programs)}." if programs else "")
     )
@@ -164,7 +165,7 @@ Start an NMR workflow here, and connect Import NMR. The node finds Bruker and Va
 and nmrML files, and tables of processed spectra. Zips are read in place, and your data is never changed.
 
 Each sample gets one row. Its id is the name of its folder or file, or its experiment number where one folder holds a
-whole rack. The row also has the path of the sample's JRES, its type (from words in its name or title), and the time and order of acquisition. A sample
+whole rack. The row also has the path of the sample's JRES, its type, and the time and order of acquisition. A sample
 whose 1D experiment is unreadable or has another pulse program keeps its row, with the reason under `problem`.
 
 For blood, choose the CPMG experiment. To try a workflow quickly on a large study, set a number of samples for a trial

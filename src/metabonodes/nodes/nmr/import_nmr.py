@@ -1,8 +1,8 @@
 """Import NMR."""
 
-from collections import Counter
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -18,13 +18,15 @@ from metabonodes.tables import (
     NUMBER,
     TEXT,
     make_table,
-    number_column,
     require_columns,
     table_of_rows,
     take_rows,
     text_column,
     with_columns,
 )
+
+if TYPE_CHECKING:
+    from metabonodes.nmr.importing import Recipe
 
 MAX_AXIS_POINTS = 2**20
 
@@ -44,13 +46,6 @@ _ADDED = {
 }
 _VARIABLES = {"variable_id": TEXT, "block": TEXT, "ppm": NUMBER}
 _SKIPPED = {"sample_id": TEXT, "path": TEXT, "reason": TEXT}
-_DOUBTFUL_PHASE_SCORE = 0.6
-_REFERENCE_WORDS = {
-    "tsp": "to TSP or DSS at 0 ppm",
-    "glucose": "to the anomeric doublet of glucose at 5.233 ppm",
-    "alanine": "to the doublet of alanine at 1.48 ppm",
-    "stored": "as stored with the data",
-}
 
 
 @dataclass(frozen=True)
@@ -138,16 +133,38 @@ def schemas(settings: Settings, experiments: pa.Schema) -> Schemas:
 
 
 def run(settings: Settings, context: Context, experiments: pa.Table) -> Result:
-    from metabonodes.nmr.importing import Recipe, import_spectrum
-    from metabonodes.nmr.resampling import Axis
+    from metabonodes.nodes.nmr._import_report import methods_text, warn_of_doubts
 
     require_fits(len(experiments), settings.n_points)
     ids, paths = read_ids(experiments, "sample_id"), text_column(experiments, "path")
     has_problems = "problem" in experiments.column_names
     reasons = text_column(experiments, "problem") if has_problems else np.full(len(ids), "", dtype=object)
     reasons[(paths == "") & (reasons == "")] = "The row has no path. Take it from Find NMR Experiments."
+    recipe = _recipe(settings)
+    values, cells = _import_all(paths, reasons, recipe, settings, context)
+    failed = reasons != ""
+    if len(ids) and failed.all():
+        raise UserError(
+            f"No sample of {len(ids):,} could be imported. The first, '{ids[0]}' in '{paths[0]}': {reasons[0]}"
+        )
+    if failed.any():
+        context.warn(f"Skipped {counted(failed.sum(), 'sample')}: {name_some(ids[failed])}. The last port says why.")
+    kept = take_rows(experiments, ~failed).select(
+        [n for n in experiments.column_names if n not in ("values", "layout")]
+    )
+    samples = with_columns(kept, {"sample_id": TEXT, **_ADDED}, {"sample_id": ids[~failed], **cells})
+    dataset = Dataset(samples, _variables(recipe.axis.ppm), values)
+    warn_of_doubts(dataset, np.array(cells["knows_gain"], dtype=bool), recipe, context)
+    skipped = table_of_rows(_SKIPPED, zip(ids[failed], paths[failed], reasons[failed], strict=True))
+    return Result([*dataset.to_tables(), skipped], methods=methods_text(samples, recipe, failed.sum()))
+
+
+def _recipe(settings: Settings) -> "Recipe":
+    from metabonodes.nmr.importing import Recipe
+    from metabonodes.nmr.resampling import Axis
+
     axis = Axis(settings.high_ppm, settings.step_ppm, settings.n_points)
-    recipe = Recipe(
+    return Recipe(
         axis,
         settings.line_broadening_hz,
         settings.phase,
@@ -155,11 +172,20 @@ def run(settings: Settings, context: Context, experiments: pa.Table) -> Result:
         settings.reference,
         settings.scale_intensities,
     )
+
+
+def _import_all(
+    paths: np.ndarray, reasons: np.ndarray, recipe: "Recipe", settings: Settings, context: Context
+) -> tuple[np.ndarray, dict[str, list]]:
+    """The spectra and cells of the rows that have no reason to be skipped. Rows that fail get one, in place."""
+    from metabonodes.formats.spectra_table import forget_table
+    from metabonodes.nmr.importing import import_spectrum
+
     rows = np.flatnonzero(reasons == "")
     files = [str(context.data_area / path) for path in paths[rows]]
+    values, n_done = _allocate(len(rows), recipe.axis.size), 0
+    cells: dict[str, list] = {name: [] for name in [*_ADDED, "knows_gain"]}
     outcomes = map_in_threads(partial(import_spectrum, recipe=recipe), files, context.progress, settings.workers)
-    values, n_done = _allocate(len(rows), axis.size), 0
-    cells: dict[str, list] = {name: [] for name in _ADDED}
     for row, outcome in zip(rows, outcomes, strict=True):
         if isinstance(outcome, Failure):
             reasons[row] = outcome.reason
@@ -168,19 +194,8 @@ def run(settings: Settings, context: Context, experiments: pa.Table) -> Result:
         n_done += 1
         for name, column in cells.items():
             column.append(getattr(outcome, name))
-    failed = reasons != ""
-    if len(ids) and failed.all():
-        raise UserError(
-            f"No sample could be imported, of {len(ids):,}. The first, '{ids[0]}' in '{paths[0]}': {reasons[0]}"
-        )
-    if failed.any():
-        context.warn(f"Skipped {counted(failed.sum(), 'sample')}: {name_some(ids[failed])}. The last port says why.")
-    kept = with_columns(take_rows(experiments, ~failed), {"sample_id": TEXT}, {"sample_id": ids[~failed]})
-    kept = kept.drop_columns([name for name in ("values", "layout") if name in kept.column_names])
-    dataset = Dataset(with_columns(kept, _ADDED, cells), _variables(axis.ppm), values[:n_done])
-    _warn_of_doubts(dataset, settings, context)
-    skipped = table_of_rows(_SKIPPED, zip(ids[failed], paths[failed], reasons[failed], strict=True))
-    return Result([*dataset.to_tables(), skipped], methods=_methods(dataset.samples, settings, failed.sum()))
+    forget_table()
+    return values[:n_done], cells
 
 
 def _allocate(n_samples: int, n_points: int) -> np.ndarray:
@@ -197,55 +212,6 @@ def _variables(ppm: np.ndarray) -> pa.Table:
     ppm = np.round(ppm, 9) + 0.0
     ids = [f"{value:.5f}" for value in np.round(ppm + 1e-9, 5) + 0.0]
     return make_table(_VARIABLES, {"variable_id": ids, "block": ["1d"] * len(ids), "ppm": ppm})
-
-
-def _warn_of_doubts(dataset: Dataset, settings: Settings, context: Context) -> None:
-    references = text_column(dataset.samples, "reference")
-    doubts = {
-        "The reference signal was not found, so the ppm scale may be off, in": (references == "none")
-        & (settings.reference != "none"),
-        "The automatic phase is doubtful (see 'phase_score') in": number_column(dataset.samples, "phase_score")
-        < _DOUBTFUL_PHASE_SCORE,
-        "Part of the axis was not measured, and is left missing, in": np.isnan(dataset.values.sum(axis=1)),
-    }
-    for doubt, rows in doubts.items():
-        if rows.any():
-            context.warn(f"{doubt} {counted(rows.sum(), 'sample')}: {name_some(dataset.sample_ids[rows])}.")
-    used = Counter(references[references != "none"])
-    if len(used) > 1:
-        shares = " and ".join(f"{count:,} to {name}" for name, count in used.items())
-        context.warn(f"The samples were referenced differently, {shares}. Choose one reference for all.")
-    elif used and settings.reference == "auto":
-        context.note(f"Chemical shifts were referenced {_REFERENCE_WORDS[min(used)]}.")
-
-
-def _methods(samples: pa.Table, settings: Settings, n_skipped: int) -> str:
-    if not len(samples):
-        return ""
-    n_fids = len(samples) - samples["phase0_deg"].null_count
-    mhz = sorted({round(value) for value in samples["spectrometer_mhz"].drop_null().to_pylist()})
-    field = f" ({', '.join(map(str, mhz))} MHz)" if mhz else ""
-    sentences = [f"1H NMR spectra{field} of {counted(len(samples), 'sample')} were imported"]
-    sentences[0] += f"; {n_skipped:,} more could not be used." if n_skipped else "."
-    if n_fids:
-        phased = "automatically in zero and first order" if settings.phase == "auto" else "with the stored angles"
-        sentences.append(
-            f"FIDs were multiplied by an exponential window of {settings.line_broadening_hz:g} Hz, Fourier "
-            f"transformed and phased {phased}."
-        )
-    if n_fids < len(samples):
-        sentences.append(f"{counted(len(samples) - n_fids, 'spectrum was', 'spectra were')} read already processed.")
-    if shapes := sorted({*text_column(samples, "baseline")} - {"none"}, reverse=True):
-        sentences.append(f"A {' or '.join(shapes)} baseline, fitted to the signal-free regions, was subtracted.")
-    if used := [words for name, words in _REFERENCE_WORDS.items() if name in text_column(samples, "reference")]:
-        sentences.append(f"Chemical shifts were referenced {' or '.join(used)}.")
-    sentences.append(
-        f"Spectra were sampled from {settings.high_ppm:g} to {settings.low_ppm:g} ppm in steps of "
-        f"{np.format_float_positional(settings.step_ppm)} ppm."
-    )
-    if (number_column(samples, "intensity_scale") != 1).any():
-        sentences.append("Intensities were divided by the number of scans, the receiver gain and the spectral width.")
-    return " ".join(sentences)
 
 
 NODE = Node(

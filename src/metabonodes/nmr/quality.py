@@ -1,0 +1,75 @@
+"""Measures of a finished real spectrum's quality: shim, water suppression, baseline and phase."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from metabonodes.nmr import envelope
+from metabonodes.nmr.noise import noise_level
+from metabonodes.nmr.phasing import find_phase
+from metabonodes.nmr.referencing import find_reference
+
+_FLOOR_SHARE = 0.02  # even serum leaves this much of the axis nearly empty
+
+
+@dataclass(frozen=True)
+class Quality:
+    """NaN stands for what could not be measured. The percentages are of the mean intensity outside water."""
+
+    line_width_hz: float = np.nan
+    water_percent: float = np.nan
+    baseline_percent: float = np.nan
+    phase_error_deg: float = np.nan
+
+
+def measure_quality(values: np.ndarray, ppm: np.ndarray, mhz: float) -> Quality:
+    """Of one spectrum on falling `ppm`, which may have gaps."""
+    values, ppm = _evenly_spaced(values, ppm)
+    known = ~np.isnan(values)
+    signal = known & envelope.outside_water(ppm)
+    if (blocks := envelope.make_blocks(values, ppm, mhz)) is None:
+        return Quality()
+    noise = noise_level(values)
+    reference = find_reference(values, ppm, mhz, noise, "auto")
+    water = np.abs(values[known & ~signal])
+    return Quality(
+        line_width_hz=reference.width_hz if reference else np.nan,
+        water_percent=100 * water.sum() / np.abs(values[signal]).sum() if len(water) else np.nan,
+        baseline_percent=_baseline_percent(blocks.means * blocks.noise, noise),
+        phase_error_deg=_phase_error_deg(np.interp(-ppm, -ppm[known], values[known]), ppm, mhz, signal),
+    )
+
+
+def measure_row(row_and_mhz: tuple[np.ndarray, float], columns: np.ndarray, ppm: np.ndarray) -> Quality:
+    """The same for those `columns` of a dataset's row, so that the matrix need not be copied."""
+    row, mhz = row_and_mhz
+    return measure_quality(row[columns], ppm, mhz)
+
+
+def _evenly_spaced(values: np.ndarray, ppm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows that were filtered out become NaN if they leave a gap of several points."""
+    steps = -np.diff(ppm)
+    if np.ptp(steps) < 1e-3 * steps[0]:
+        return values, ppm
+    usual = np.median(steps)
+    even = np.linspace(ppm[0], ppm[-1], min(round((ppm[0] - ppm[-1]) / usual) + 1, 100 * len(ppm)))
+    after = np.clip(np.searchsorted(-ppm, -even), 1, len(ppm) - 1)
+    return np.where(steps[after - 1] > 10 * usual, np.nan, np.interp(-even, -ppm, values)), even
+
+
+def _baseline_percent(block_means: np.ndarray, noise: float) -> float:
+    """How far the lowest stretches lie from zero, beyond what noise explains: a dip below it, or a floor above."""
+    return float(100 * max(abs(np.quantile(block_means, _FLOOR_SHARE)) - noise, 0) / np.abs(block_means).mean())
+
+
+def _phase_error_deg(values: np.ndarray, ppm: np.ndarray, mhz: float, signal: np.ndarray) -> float:
+    """The turn that the signals still need, on average. The imaginary part comes from a Hilbert transform."""
+    level = values - np.linspace(np.median(values[:64]), np.median(values[-64:]), len(values))
+    size = fft.next_fast_len(2 * len(values), real=True)
+    imaginary = fft.irfft(1j * fft.rfft(level, size), size)[: len(values)]
+    phase = find_phase(level + 1j * imaginary, ppm, mhz)
+    if phase.score == 0:
+        return np.nan
+    turns = phase.phase0_deg + phase.phase1_deg * np.flatnonzero(signal) / len(values)
+    return float(np.average(np.abs((turns + 180) % 360 - 180), weights=np.abs(level[signal])))
