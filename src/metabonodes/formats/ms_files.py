@@ -11,6 +11,7 @@ from typing import IO, cast
 from xml.etree.ElementTree import ParseError
 
 from metabonodes.errors import UserError
+from metabonodes.formats.andi import andi_start_time, read_andi
 from metabonodes.formats.ms_run import DamagedRunError, MsRun
 from metabonodes.formats.mzml import read_mzml
 from metabonodes.formats.mzxml import read_mzxml
@@ -32,8 +33,8 @@ HOW_TO_CONVERT = (
 )
 _HEAD_BYTES = 2**18
 _MZML_START = re.compile(rb'<run\s[^>]*?startTimeStamp\s*=\s*["\']([^"\']+)')
-_ANDI_START = re.compile(rb"experiment_date_time_stamp\0\0\0\0\0\x02.{4}([\d,:\- T]{14,19}[+-]?\d*)", re.DOTALL)
-# What the XML, gzip, base64 and netCDF libraries raise on nonsense.
+_CLASSIC_NETCDF = (b"CDF\x01", b"CDF\x02")
+# What the XML, gzip, base64 and netCDF parsers raise on nonsense.
 _PARSER_ERRORS = (ParseError, EOFError, zlib.error, gzip.BadGzipFile, ValueError, LookupError, TypeError, OverflowError)
 
 
@@ -72,15 +73,12 @@ def read_start_time(path: Path) -> datetime | None:
     try:
         with _opened(path) as stream:
             head = stream.read(_HEAD_BYTES)
-        if stamp := _MZML_START.search(head):
-            return datetime.fromisoformat(stamp[1].decode())
-        if stamp := _ANDI_START.search(head):
-            digits = re.sub(r"[,:\- T]", "", re.sub(r"[+-]\d{4}$", "", text := stamp[1].decode()))
-            zone = re.search(r"[+-]\d{4}$", text)
-            return datetime.strptime(digits[:14] + (zone[0] if zone else ""), "%Y%m%d%H%M%S" + ("%z" if zone else ""))
+        if head.startswith(_CLASSIC_NETCDF):
+            return andi_start_time(head)
+        stamp = _MZML_START.search(head)
+        return datetime.fromisoformat(stamp[1].decode()) if stamp else None
     except (OSError, *_PARSER_ERRORS):
-        pass  # reading the run will name the fault
-    return None
+        return None  # reading the run will name the fault
 
 
 @contextmanager
@@ -94,9 +92,7 @@ def _opened(path: Path) -> Iterator[IO[bytes]]:
 
 
 def _reader_for(head: bytes) -> Callable[[IO[bytes]], MsRun]:
-    if head[:4] in (b"CDF\x01", b"CDF\x02"):
-        from metabonodes.formats.andi import read_andi
-
+    if head.startswith(_CLASSIC_NETCDF):
         return read_andi
     if head.startswith((b"\x89HDF", b"CDF")):
         raise DamagedRunError("it is netCDF-4 or HDF5, not the classic netCDF of ANDI-MS")

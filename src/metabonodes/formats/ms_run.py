@@ -101,33 +101,32 @@ def check_size(n_scans: int, n_points: int) -> None:
 
 
 def run_of_scans(scans: Sequence[Scan], ignored: Mapping[str, int]) -> MsRun:
-    """Checks the scans' numbers and joins them in the order of time."""
-    if not scans:
-        others = " and ".join(f"{count:,} {kind}" for kind, count in ignored.items())
-        raise DamagedRunError(f"it holds no MS1 scans{f', only {others}' if others else ''}")
-    scans = sorted(scans, key=lambda scan: scan.time_s)
-    pairs = [_in_rising_mz(scan) for scan in scans]
-    with np.errstate(over="ignore", invalid="ignore"):  # what does not fit becomes infinite and is refused below
+    nothing = [np.empty(0)]
+    with np.errstate(over="ignore", invalid="ignore"):  # what does not fit becomes infinite and is refused
         run = MsRun(
             times_s=np.array([scan.time_s for scan in scans]),
-            offsets=np.cumsum([0] + [len(mz) for mz, _ in pairs], dtype=np.int64),
-            mz=np.concatenate([mz for mz, _ in pairs], dtype=np.float64),
-            intensity=np.concatenate([intensity for _, intensity in pairs], dtype=np.float32),
+            offsets=np.cumsum([0] + [len(scan.mz) for scan in scans], dtype=np.int64),
+            mz=np.concatenate([scan.mz for scan in scans] + nothing, dtype=np.float64),
+            intensity=np.concatenate([scan.intensity for scan in scans] + nothing, dtype=np.float32),
             polarity=np.array([scan.polarity for scan in scans], np.int8),
             flagged_profile=any(scan.flagged_profile for scan in scans),
             ignored=dict(ignored),
         )
+    return checked(run)
+
+
+def checked(run: MsRun) -> MsRun:
+    """A run as it was read, with its numbers checked, and its scans and points put in order."""
+    if not len(run.times_s):
+        others = " and ".join(f"{count:,} {kind}" for kind, count in run.ignored.items())
+        raise DamagedRunError(f"it holds no MS1 scans{f', only {others}' if others else ''}")
     if not (np.abs(run.times_s) < _MAX_TIME_S).all():
         raise DamagedRunError("a scan has an impossible retention time")
     if not (run.mz.min(initial=0) >= 0 and run.mz.max(initial=0) < _MAX_MZ and np.isfinite(run.intensity).all()):
         raise DamagedRunError("it holds impossible m/z values or intensities")
-    return run
-
-
-def _in_rising_mz(scan: Scan) -> tuple[np.ndarray, np.ndarray]:
-    if len(scan.mz) != len(scan.intensity):
-        raise DamagedRunError(f"the scan at {scan.time_s:g} s has not as many intensities as m/z values")
-    if (scan.mz[1:] >= scan.mz[:-1]).all():
-        return scan.mz, scan.intensity
-    order = np.argsort(scan.mz, kind="stable")
-    return scan.mz[order], scan.intensity[order]
+    falls = 1 + np.flatnonzero(run.mz[1:] < run.mz[:-1])
+    if (np.diff(run.times_s) >= 0).all() and (run.offsets[np.searchsorted(run.offsets, falls)] == falls).all():
+        return run
+    by_time = np.argsort(run.times_s, kind="stable")
+    ordered = MsRun.from_points(run.times_s[by_time], np.argsort(by_time)[run.point_scans], run.mz, run.intensity)
+    return replace(ordered, polarity=run.polarity[by_time], flagged_profile=run.flagged_profile, ignored=run.ignored)

@@ -8,7 +8,8 @@ import numpy as np
 FEWEST_FOR_CURVE = 15
 FEWEST_FOR_SHIFT = 3
 _MOST_KNOTS = 60
-_PENALTIES = np.logspace(-1, 5, 13)
+_PENALTIES = np.logspace(-1, 5, 7)
+_FOLDS = 5
 _SMALLEST_SLOPE = 0.2
 _BIWEIGHT_MADS = 4.685 * 1.4826
 
@@ -40,7 +41,7 @@ def fit_warp(times_s: np.ndarray, reference_s: np.ndarray, tolerance_s: float) -
     """Fit to pairs of times of what may be the same peak. A minority of the pairs may be wrong.
 
     The curve is a penalised linear spline (Eilers and Marx, Stat. Sci. 1996, 11:89) with biweights, as stiff as
-    generalised cross-validation asks. A pair supports it if it ends within `tolerance_s`, about a peak's width. With
+    cross-validation asks. A pair supports it if it ends within `tolerance_s`, about a peak's width. With
     little support it falls back on one shift for the whole run, and then on none.
     """
     order = np.argsort(times_s, kind="stable")
@@ -59,16 +60,18 @@ def fit_warp(times_s: np.ndarray, reference_s: np.ndarray, tolerance_s: float) -
 
 
 def _fit_curve(times: np.ndarray, shifts: np.ndarray, tolerance_s: float) -> Warp:
-    n_knots = int(np.clip(min(len(times) / 4, np.ptp(times) / tolerance_s), 2, _MOST_KNOTS))
+    n_knots = int(np.clip(min(len(times) / 4, np.ptp(times) / (3 * tolerance_s)), 2, _MOST_KNOTS))
     knots = np.linspace(times[0], times[-1], n_knots)
     basis = np.maximum(1 - np.abs(times[:, None] - knots) / (knots[1] - knots[0]), 0)
+    # The ions of one compound err alike, so whole stretches of time are held out, not single pairs.
+    folds = np.unique(times // tolerance_s, return_inverse=True)[1] % _FOLDS
     at_knots = np.zeros(n_knots)
     fitted = _running_median(shifts, half_width=int(np.clip(len(times) // 20, 5, 50)))
-    for _ in range(4):
+    for _ in range(3):
         residuals = shifts - fitted
         reach = np.clip(_BIWEIGHT_MADS * np.median(np.abs(residuals)), tolerance_s / 4, 2 * tolerance_s)
         weights = np.maximum(1 - (residuals / reach) ** 2, 0) ** 2 + 1e-9
-        at_knots = _smooth(basis, shifts, weights)
+        at_knots = _smooth(basis, shifts, weights, folds)
         fitted = basis @ at_knots
     # Peaks may not change places, so the aligned time must keep rising.
     floor = _SMALLEST_SLOPE * knots
@@ -80,14 +83,15 @@ def _running_median(values: np.ndarray, half_width: int) -> np.ndarray:
     return np.pad(np.median(windows, axis=1), half_width, mode="edge")
 
 
-def _smooth(basis: np.ndarray, shifts: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    steps = np.diff(np.eye(basis.shape[1]), axis=0)
-    gram, moments = basis.T @ (basis * weights[:, None]), basis.T @ (weights * shifts)
+def _smooth(basis: np.ndarray, shifts: np.ndarray, weights: np.ndarray, folds: np.ndarray) -> np.ndarray:
+    steps, ridge = np.diff(np.eye(basis.shape[1]), axis=0), 1e-9 * np.eye(basis.shape[1])
+    weighted = basis * weights[:, None]
+    grams = np.array([basis[folds == fold].T @ weighted[folds == fold] for fold in range(_FOLDS)])
+    moments = np.array([shifts[folds == fold] @ weighted[folds == fold] for fold in range(_FOLDS)])[..., None]
 
-    def fit(penalty: float) -> tuple[float, np.ndarray]:
-        solved = np.linalg.solve(gram + penalty * steps.T @ steps, np.column_stack([moments, gram]))
-        # The usual factor of 1.4 counters the criterion's taste for wiggles; ions of one compound are not independent.
-        freedom = max(weights.sum() - 1.4 * np.trace(solved[:, 1:]), 1e-9)
-        return float(weights @ (shifts - basis @ solved[:, 0]) ** 2) / freedom**2, solved[:, 0]
+    def held_out_error(penalty: float) -> float:
+        fits = np.linalg.solve(grams.sum(0) - grams + penalty * steps.T @ steps + ridge, moments.sum(0) - moments)
+        return float(weights @ np.abs(shifts - (basis * fits[folds, :, 0]).sum(axis=1)))
 
-    return min(map(fit, _PENALTIES), key=lambda result: result[0])[1]
+    penalty = min(_PENALTIES, key=held_out_error)
+    return np.linalg.solve(grams.sum(0) + penalty * steps.T @ steps + ridge, moments.sum(0))[:, 0]

@@ -1,0 +1,90 @@
+"""The runs of one polarity, on their way from peaks to features."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from metabonodes.ms.lc.alignment import Alignment, align_runs, choose_reference
+from metabonodes.ms.lc.integration import Windows, make_windows
+from metabonodes.ms.lc.linking import Links, link_peaks, make_quorum
+from metabonodes.ms.lc.options import Options, RunFile
+from metabonodes.ms.lc.peaks import Peaks
+from metabonodes.ms.lc.tolerance import MassTolerance
+from metabonodes.ms.lc.workers import Placement, RunPeaks
+from metabonodes.progress import Progress, part_of
+
+MOST_SHOWN_FEATURES = 200
+MOST_SHOWN_RUNS = 24
+_SHIFT_SHARE_OF_RUN = 0.1
+_SHIFT_WIDTHS = 5
+_SCATTER_MEDIANS = 4.5  # three standard deviations, from a median distance
+
+
+@dataclass(frozen=True)
+class Channel:
+    """`rows` index the study's files, as does `reference`. `runs` and `alignments` go with `rows`."""
+
+    rows: list[int]
+    runs: list[RunPeaks]
+    reference: int | None
+    alignments: list[Alignment]
+    links: Links
+    windows: Windows
+    shown_features: np.ndarray
+    shown_rows: list[int]
+
+    def placement(self, row: int) -> Placement:
+        place = self.rows.index(row)
+        shown = self.shown_features if row in self.shown_rows else self.shown_features[:0]
+        return Placement(self.alignments[place], self.links.offsets_s[place], shown)
+
+
+def link_channel(
+    found: dict[int, RunPeaks],
+    files: list[RunFile],
+    options: Options,
+    tolerance: MassTolerance,
+    width_s: float,
+    progress: Progress,
+) -> Channel:
+    rows, runs = list(found), list(found.values())
+    peaks = [run.peaks for run in runs]
+    kinds, groups = np.array([files[row].sample_type for row in rows]), np.array([files[row].group for row in rows])
+    reference = choose_reference(np.array([len(run) for run in peaks]), kinds) if options.align else None
+    alignments = [Alignment()] * len(rows)
+    if reference is not None:
+        duration_s = float(np.ptp(runs[reference].current_times_s))
+        shift_s = options.largest_shift_s or max(_SHIFT_SHARE_OF_RUN * duration_s, _SHIFT_WIDTHS * width_s)
+        alignments = align_runs(peaks, reference, tolerance, width_s, shift_s, part_of(progress, 0, 0.3))
+    residuals_s = [each.warp.residual_s for each in alignments if each.warp.residual_s > 0]
+    links = link_peaks(
+        [alignment.apply(run) for alignment, run in zip(alignments, peaks, strict=True)],
+        tolerance,
+        max(_SCATTER_MEDIANS * float(np.median(residuals_s)), width_s / 2) if residuals_s else width_s,
+        make_quorum(groups, kinds, options.min_share, options.signal_to_noise),
+        part_of(progress, 0.3, 1),
+    )
+    return Channel(
+        rows,
+        runs,
+        None if reference is None else rows[reference],
+        alignments,
+        links,
+        make_windows(links, tolerance),
+        _shown_features(links.features, options, tolerance),
+        [rows[place] for place in _shown_runs(kinds, groups)],
+    )
+
+
+def _shown_features(features: Peaks, options: Options, tolerance: MassTolerance) -> np.ndarray:
+    """Those that were asked for, then the tallest. A typed m/z may be rounded to two decimals."""
+    tallest = np.argsort(-features.height, kind="stable")
+    reach_da = np.maximum(tolerance.at(features.mz[tallest]), 0.005)
+    asked = [tallest[np.abs(features.mz[tallest] - mz) <= reach_da] for mz in options.shown_mz]
+    return np.array(list(dict.fromkeys(np.concatenate([*asked, tallest]).tolist()))[:MOST_SHOWN_FEATURES], np.int64)
+
+
+def _shown_runs(kinds: np.ndarray, groups: np.ndarray) -> list[int]:
+    """Evenly through each type and group."""
+    by_group = np.lexsort((groups, kinds))
+    return sorted(by_group[np.linspace(0, len(kinds) - 1, min(len(kinds), MOST_SHOWN_RUNS)).round().astype(int)])

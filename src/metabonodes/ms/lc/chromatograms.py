@@ -1,0 +1,67 @@
+"""Ion chromatograms, for many ions at once."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from metabonodes.formats.ms_run import MsRun
+from metabonodes.ms.lc.tolerance import MassTolerance
+
+_CELLS_AT_ONCE = 2**17  # keeps a batch of chromatograms in the processor's cache
+_MOST_BINS = 2**16 - 1  # NumPy sorts 16-bit numbers in linear time
+
+
+class IonIndex:
+    """A run's points ordered by m/z bin and then by scan, so that a stretch of a chromatogram is a few slices."""
+
+    def __init__(self, run: MsRun, tolerance: MassTolerance) -> None:
+        self.times_s = run.times_s
+        top = run.mz.max(initial=1.0)
+        self._bin_da = max(top / _MOST_BINS, float(tolerance.at(top)))
+        bins = (run.mz / self._bin_da).astype(np.uint16)
+        order = np.argsort(bins, kind="stable")
+        self._scans, self._mz, self._intensity = run.point_scans[order], run.mz[order], run.intensity[order]
+        self._keys = bins[order].astype(np.int64) * len(self.times_s) + self._scans
+
+    def scans_at(self, times_s: np.ndarray) -> np.ndarray:
+        """Scan numbers with fractions. Times outside the run give its first or last scan."""
+        return np.interp(times_s, self.times_s, np.arange(len(self.times_s)))
+
+    def times_at(self, scans: np.ndarray) -> np.ndarray:
+        return np.interp(scans, np.arange(len(self.times_s)), self.times_s)
+
+    def chromatograms(self, mz: np.ndarray, reach_da: np.ndarray, first_scans: np.ndarray, length: int) -> np.ndarray:
+        """Ions x `length`: the summed intensity within `reach_da` of `mz`, from `first_scans` on; 0 outside the run."""
+        lows, highs, n_scans = mz - reach_da, mz + reach_da, len(self.times_s)
+        ions, bins = expand_ranges(
+            (lows // self._bin_da).astype(np.int64), (highs // self._bin_da).astype(np.int64) + 1
+        )
+        starts, ends = (
+            np.searchsorted(self._keys, bins * n_scans + np.clip(first_scans + step, 0, n_scans)[ions])
+            for step in (0, length)
+        )
+        slices, points = expand_ranges(starts, ends)
+        rows, found_mz = ions[slices], self._mz[points]
+        inside = (found_mz >= lows[rows]) & (found_mz <= highs[rows])
+        cells = (np.arange(len(mz)) * length - first_scans)[rows] + self._scans[points]
+        return np.bincount(cells, self._intensity[points] * inside, len(mz) * length).reshape(-1, length).astype(float)
+
+
+def expand_ranges(starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every member of every range(start, end): the index of its range, and its value."""
+    counts = ends - starts
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(len(owners)) + (ends - np.cumsum(counts))[owners]
+
+
+def batches(rows: np.ndarray, length: int) -> Iterator[np.ndarray]:
+    """`rows` in pieces whose chromatograms of this length are worth one call."""
+    size = max(1, _CELLS_AT_ONCE // length)
+    return (rows[start : start + size] for start in range(0, len(rows), size))
+
+
+def bridge_dropouts(traces: np.ndarray) -> np.ndarray:
+    """An ion that is missing from one scan, but present in both neighbours, gets their geometric mean there."""
+    bridged = traces.copy()
+    bridged[:, 1:-1] += (traces[:, 1:-1] == 0) * np.sqrt(traces[:, :-2] * traces[:, 2:])
+    return bridged

@@ -1,0 +1,168 @@
+"""Linking the aligned peaks of all runs into features, each with one window for integration."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from metabonodes.ms.lc.drifters import CLEAR_SIGNAL_TO_NOISE, FURTHEST_WIDTHS, own_shifts_s
+from metabonodes.ms.lc.peaks import Peaks
+from metabonodes.ms.lc.tolerance import MassTolerance
+from metabonodes.progress import Progress, no_progress, part_of
+
+UNRESOLVED_WIDTHS = 0.75  # peaks closer than this are not resolved within a run either
+
+
+@dataclass(frozen=True)
+class Links:
+    """`features` holds the typical peak of each feature, in rising m/z.
+
+    `offsets_s` is runs x features: how far from the feature's time each run has its peak; NaN if it has none.
+    """
+
+    features: Peaks
+    offsets_s: np.ndarray
+    n_rare_peaks: int = 0
+
+
+@dataclass(frozen=True)
+class Quorum:
+    """A feature needs `fewest` runs in all, `needed[g]` of group g for some g, and one peak that stands clear.
+
+    `groups` has each run's g.
+    """
+
+    groups: np.ndarray
+    needed: np.ndarray
+    fewest: int
+    signal_to_noise: float
+
+    def is_met(self, runs: np.ndarray, signal_to_noise: np.ndarray) -> bool:
+        if len(runs) < self.fewest or signal_to_noise.max() < self.signal_to_noise:
+            return False
+        counts = np.bincount(self.groups[runs], minlength=len(self.needed))
+        return bool((counts >= self.needed).any())
+
+
+def make_quorum(groups: np.ndarray, sample_types: np.ndarray, share: float, signal_to_noise: float) -> Quorum:
+    """QCs form a group of their own. Blanks count only if there is nothing else."""
+    labels = [f"{kind}/{group if kind == 'sample' else ''}" for kind, group in zip(sample_types, groups, strict=True)]
+    names, codes, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    needed = np.maximum(np.ceil(share * sizes - 1e-9), 1)
+    if len(names) > 1:
+        needed[names == "blank/"] = np.inf
+    n_counted = sizes[np.isfinite(needed)].sum()
+    return Quorum(codes, needed, 2 if share > 0 and n_counted > 2 else 1, signal_to_noise)
+
+
+def link_peaks(
+    runs: Sequence[Peaks], tolerance: MassTolerance, scatter_s: float, quorum: Quorum, progress: Progress = no_progress
+) -> Links:
+    """`scatter_s` is how far a peak may lie from its feature because of imperfect alignment."""
+    peaks = Peaks.join(runs)
+    owners = np.repeat(np.arange(len(runs), dtype=np.int32), [len(run) for run in runs])
+    masses, reach_s = tolerance.scaled(peaks.mz), np.maximum(UNRESOLVED_WIDTHS * peaks.width_s, scatter_s)
+    times_s, clusters, done = peaks.rt_s, [], 0
+    peaks = replace(peaks, rt_s=_with_drifters_moved(peaks, masses, owners, reach_s, part_of(progress, 0, 0.3)))
+    for rows in _islands(masses, peaks.rt_s, reach_s, quorum.fewest):
+        progress(0.3 + 0.7 * (done := done + len(rows)) / len(peaks))
+        found = _clusters(masses[rows], peaks.take(rows), owners[rows], reach_s[rows])
+        clusters += [
+            rows[each] for each in found if quorum.is_met(owners[rows[each]], peaks.signal_to_noise[rows[each]])
+        ]
+    features = _typical_peaks(replace(peaks, rt_s=times_s), clusters)
+    offsets_s = np.full((len(runs), len(clusters)), np.nan, np.float32)
+    for column, rows in enumerate(clusters):
+        offsets_s[owners[rows], column] = times_s[rows] - features.rt_s[column]
+    order = np.lexsort((features.rt_s, features.mz))
+    n_rare = len(peaks) - sum(map(len, clusters))
+    return Links(features.take(order), offsets_s[:, order], n_rare)
+
+
+def _with_drifters_moved(
+    peaks: Peaks, masses: np.ndarray, owners: np.ndarray, reach_s: np.ndarray, progress: Progress
+) -> np.ndarray:
+    times_s, clear = peaks.rt_s.copy(), np.flatnonzero(peaks.signal_to_noise >= CLEAR_SIGNAL_TO_NOISE)
+    islands = _islands(masses[clear], times_s[clear], FURTHEST_WIDTHS / 2 * peaks.width_s[clear], 2)
+    for done, island in enumerate(islands):
+        progress(done / len(islands))
+        rows = clear[island]
+        if np.ptp(times_s[rows]) > reach_s[rows].min():
+            times_s[rows] += own_shifts_s(peaks.take(rows), owners[rows], reach_s[rows])
+    return times_s
+
+
+def _islands(masses: np.ndarray, rt_s: np.ndarray, reach_s: np.ndarray, fewest: int) -> list[np.ndarray]:
+    """Sets of peaks that gaps in m/z, then in time, part from all others. They keep the search below small."""
+    if not len(masses):
+        return []
+    by_mass = np.argsort(masses, kind="stable")
+    lanes = np.empty(len(masses))
+    lanes[by_mass] = np.cumsum(np.append(0, np.diff(masses[by_mass]) > 1))
+    positions = lanes * (np.ptp(rt_s) + 4.0 * reach_s.max() + 1) + rt_s
+    order = np.argsort(positions - reach_s, kind="stable")
+    reached = np.maximum.accumulate((positions + reach_s)[order])
+    edges = np.flatnonzero(np.concatenate([[True], (positions - reach_s)[order][1:] > reached[:-1], [True]]))
+    large = np.flatnonzero(np.diff(edges) >= fewest)
+    return [order[start:end] for start, end in zip(edges[large], edges[large + 1], strict=True)]
+
+
+def _clusters(masses: np.ndarray, peaks: Peaks, owners: np.ndarray, reach_s: np.ndarray) -> list[np.ndarray]:
+    """From the tallest free peak, move to the middle of its neighbours, and take the nearest peak of each run."""
+    by_time = np.argsort(peaks.rt_s, kind="stable")
+    times, is_free, clusters = peaks.rt_s[by_time], np.ones(len(masses), bool), []
+    for seed in np.argsort(-peaks.height, kind="stable").tolist():
+        if not is_free[seed]:
+            continue
+        mass, time, reach = masses[seed], peaks.rt_s[seed], reach_s[seed]
+        near = by_time[slice(*times.searchsorted((time - 2 * reach, time + 2 * reach)))]
+        near, members = near[is_free[near]], np.array([seed])
+        for _ in range(2 if len(near) > 1 else 0):
+            distances = np.hypot(masses[near] - mass, (peaks.rt_s[near] - time) / reach)
+            distances[near == seed] = 0
+            close = np.argsort(distances, kind="stable")[: np.count_nonzero(distances <= 1)]
+            members = near[close[np.unique(owners[near[close]], return_index=True)[1]]]
+            mass, time = _middle(masses[members]), _middle(peaks.rt_s[members])
+        is_free[members] = False
+        clusters.append(members)
+    return _merged(clusters, masses, peaks, owners) if len(clusters) > 1 else clusters
+
+
+def _merged(clusters: list[np.ndarray], masses: np.ndarray, peaks: Peaks, owners: np.ndarray) -> list[np.ndarray]:
+    """A cluster on the slope of a larger one is that same peak gone astray, unless runs show the two side by side."""
+    kept: list[np.ndarray] = []
+    outlines = np.empty((len(clusters), 5))
+    for members in sorted(clusters, key=len, reverse=True):
+        outline = [
+            _middle(part[members]) for part in (masses, peaks.rt_s, peaks.before_s, peaks.after_s, peaks.width_s)
+        ]
+        mass, time, before, after, width = outlines[: len(kept)].T
+        later = outline[1] - time
+        hosts = np.flatnonzero((np.abs(outline[0] - mass) <= 1) & (later > -before) & (later < after))
+        for host in hosts[np.argsort(np.abs(later[hosts]))].tolist():
+            is_new = ~np.isin(owners[members], owners[kept[host]], kind="table")
+            if abs(later[host]) < UNRESOLVED_WIDTHS * width[host] or is_new.mean() > 0.5:
+                kept[host] = np.concatenate([kept[host], members[is_new]])
+                break
+        else:
+            outlines[len(kept)] = outline
+            kept.append(members)
+    return kept
+
+
+def _middle(values: np.ndarray) -> float:
+    """The median, without the overhead that `np.median` has on a few values."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
+
+
+def _typical_peaks(peaks: Peaks, clusters: list[np.ndarray]) -> Peaks:
+    """Medians, but m/z and outline come from the taller half of the peaks, which show them best."""
+    names = [field.name for field in fields(Peaks)]
+    typical = np.empty((len(names), len(clusters)))
+    for column, rows in enumerate(clusters):
+        taller = rows[np.argsort(peaks.height[rows], kind="stable")[len(rows) // 2 :]]
+        typical[:, column] = [
+            _middle(getattr(peaks, name)[taller if name in ("mz", "before_s", "after_s") else rows]) for name in names
+        ]
+    return Peaks(*typical)

@@ -1,0 +1,145 @@
+"""Raw LC-MS runs to features: survey, detect, align, link, integrate, group."""
+
+from collections.abc import Iterable, Sequence, Sized
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from metabonodes.dataset import require_fits
+from metabonodes.errors import UserError
+from metabonodes.ms.lc.adduct_groups import AdductGroups, group_adducts
+from metabonodes.ms.lc.channel import Channel, link_channel
+from metabonodes.ms.lc.coelution import Coelution
+from metabonodes.ms.lc.isotopes import Isotopes, group_isotopes
+from metabonodes.ms.lc.options import Options, RunFile
+from metabonodes.ms.lc.survey import Survey
+from metabonodes.ms.lc.tolerance import PRESETS, MassTolerance
+from metabonodes.ms.lc.workers import Detection, detect_in_file, integrate_file, survey_file
+from metabonodes.parallel import Failure, Workers, map_in_processes
+from metabonodes.parallel.mapping import LOCAL
+from metabonodes.parallel.outcome import Value
+from metabonodes.progress import Progress, no_progress, part_of
+
+_SURVEYED_RUNS = 3
+_FALLBACK_WIDTH_SCANS = 8
+
+
+@dataclass(frozen=True)
+class Features:
+    """The features of one polarity. `areas` and `detected` are the study's kept runs x features."""
+
+    channel: Channel
+    areas: np.ndarray
+    detected: np.ndarray
+    isotopes: Isotopes
+    adducts: AdductGroups
+    chromatograms: dict[int, np.ndarray]  # by file, for the channel's shown features
+
+
+@dataclass(frozen=True)
+class Study:
+    """`kept`, and the keys of `remarks` and `skipped`, index the files. `guessed` names what could not be measured."""
+
+    kept: list[int]
+    by_polarity: dict[int, Features]
+    tolerance: MassTolerance
+    peak_width_s: float
+    guessed: list[str]
+    remarks: dict[int, list[str]]
+    skipped: dict[int, str]
+
+
+def detect_features(
+    files: Sequence[RunFile], options: Options, progress: Progress = no_progress, workers: Workers = LOCAL
+) -> Study:
+    """Each file is read twice, to find peaks and to integrate. Only peak lists and areas stay in memory.
+
+    A file that cannot be used is left out with its reason. If none can be used, that is a UserError.
+    """
+    files = list(files)
+    skipped: dict[int, str] = {}
+    tolerance, width_s, guessed = _settle(files, options, skipped, part_of(progress, 0, 0.05), workers)
+    rows = [row for row in range(len(files)) if row not in skipped]
+    job = partial(detect_in_file, options, tolerance, width_s)
+    outcomes = map_in_processes(job, [files[row].path for row in rows], part_of(progress, 0.05, 0.65), workers)
+    found: dict[int, Detection] = _sort_out(rows, outcomes, skipped)
+    _require_some(found, skipped)
+    channels = {}
+    for polarity in sorted({sign for each in found.values() for sign in each.by_polarity}, reverse=True):
+        runs = {row: each.by_polarity[polarity] for row, each in found.items() if polarity in each.by_polarity}
+        channels[polarity] = link_channel(runs, files, options, tolerance, width_s, part_of(progress, 0.65, 0.7))
+    require_fits(len(found), sum(len(channel.links.features) for channel in channels.values()))
+    jobs = [(files[row].path, {p: channels[p].placement(row) for p in found[row].by_polarity}) for row in found]
+    integrate = partial(integrate_file, options, tolerance, {p: channel.windows for p, channel in channels.items()})
+    results = _sort_out(list(found), map_in_processes(integrate, jobs, part_of(progress, 0.7, 0.95), workers), skipped)
+    _require_some(results, skipped)
+    by_polarity = {
+        polarity: _gather(polarity, channel, results, tolerance, part_of(progress, 0.95, 1))
+        for polarity, channel in channels.items()
+    }
+    remarks = {row: found[row].remarks for row in results}
+    return Study(list(results), by_polarity, tolerance, width_s, guessed, remarks, dict(sorted(skipped.items())))
+
+
+def _settle(
+    files: list[RunFile], options: Options, skipped: dict[int, str], progress: Progress, workers: Workers
+) -> tuple[MassTolerance, float, list[str]]:
+    """Survey a few runs from across the study, blanks last, and more of them while those tell nothing."""
+    if options.tolerance and options.peak_width_s:
+        return options.tolerance, options.peak_width_s, []
+    full = [row for row, file in enumerate(files) if file.sample_type not in ("blank", "dilution")]
+    spread = [full[len(full) * (2 * k + 1) // (2 * _SURVEYED_RUNS)] for k in range(_SURVEYED_RUNS) if full]
+    waiting, count = list(dict.fromkeys([*spread, *full, *range(len(files))])), _SURVEYED_RUNS
+    surveys: list[Survey] = []
+    while waiting and not any(survey.peak_width_s for survey in surveys) and len(surveys) < 4 * _SURVEYED_RUNS:
+        rows, waiting, count = waiting[:count], waiting[count:], 2 * count
+        outcomes = map_in_processes(partial(survey_file, options), [files[row].path for row in rows], progress, workers)
+        surveys += [survey for each in _sort_out(rows, outcomes, skipped).values() for survey in each]
+    _require_some(surveys, skipped)
+    tolerances = sorted(filter(None, (survey.tolerance for survey in surveys)), key=lambda each: each.at(np.array(300)))
+    widths_s = [options.peak_width_s] if options.peak_width_s else [s.peak_width_s for s in surveys if s.peak_width_s]
+    guessed = ["mass tolerance"] * (not tolerances) + ["peak width"] * (not widths_s)
+    width_s = np.median(widths_s or [_FALLBACK_WIDTH_SCANS * survey.scan_interval_s for survey in surveys])
+    return tolerances[len(tolerances) // 2] if tolerances else PRESETS["qtof"], float(width_s), guessed
+
+
+def _sort_out(rows: list[int], outcomes: Iterable[Value | Failure], skipped: dict[int, str]) -> dict[int, Value]:
+    """The results by row. Failures go to `skipped`."""
+    results = {}
+    for row, outcome in zip(rows, outcomes, strict=True):
+        if isinstance(outcome, Failure):
+            skipped[row] = outcome.reason
+        else:
+            results[row] = outcome
+    return results
+
+
+def _require_some(results: Sized, skipped: dict[int, str]) -> None:
+    if not len(results):
+        reason = skipped[min(skipped)] if skipped else "The list of runs is empty."
+        raise UserError(
+            f"None of the {len(skipped):,} runs can be used. The first: {reason}" if len(skipped) > 1 else reason
+        )
+
+
+def _gather(
+    polarity: int,
+    channel: Channel,
+    results: dict[int, dict[int, tuple[np.ndarray, np.ndarray]]],
+    tolerance: MassTolerance,
+    progress: Progress,
+) -> Features:
+    features = channel.links.features
+    areas = np.full((len(results), len(features)), np.nan)
+    detected, chromatograms = np.zeros(areas.shape, bool), {}
+    for place, (row, result) in enumerate(results.items()):
+        if polarity in result:
+            areas[place], traces = result.pop(polarity)
+            detected[place] = np.isfinite(channel.placement(row).offsets_s) & np.isfinite(areas[place])
+            if row in channel.shown_rows:
+                chromatograms[row] = traces
+    together = Coelution(features, areas, detected, tolerance)
+    isotopes = group_isotopes(together, part_of(progress, 0, 0.5))
+    adducts = group_adducts(together, isotopes, polarity, part_of(progress, 0.5, 1))
+    return Features(channel, areas, detected, isotopes, adducts, chromatograms)

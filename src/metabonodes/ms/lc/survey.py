@@ -1,0 +1,143 @@
+"""Mass scatter, peak width and noise, measured on a run's own points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from metabonodes.formats.ms_run import MsRun
+from metabonodes.ms.lc.chromatograms import IonIndex, batches, bridge_dropouts
+from metabonodes.ms.lc.tolerance import MassTolerance, unit_resolution
+
+_MOST_POINTS = 20_000
+_FEWEST_POINTS = 30
+_IONS_FOR_WIDTH = 300
+# Strong ions shift by a few ppm with their intensity, however small the scatter between two scans is.
+_SMALLEST_PPM = 5.0
+_UNIT_RESOLUTION_SCATTER_PPM = 50.0
+_UNIT_TOLERANCE_DA = (0.25, 0.4)  # wide enough for m/z rounded to 0.1; too narrow to reach the next nominal mass
+# Four standard deviations of one reading, from the 90th percentile of the distance between two.
+_SCATTER_TO_TOLERANCE = 4 / (1.645 * np.sqrt(2))
+
+
+@dataclass(frozen=True)
+class Survey:
+    """None stands for what the run has too few points or peaks to tell."""
+
+    tolerance: MassTolerance | None
+    peak_width_s: float | None
+    scan_interval_s: float
+
+
+def survey_run(run: MsRun, tolerance: MassTolerance | None = None) -> Survey:
+    tolerance = tolerance or estimate_tolerance(run)
+    return Survey(tolerance, estimate_peak_width_s(run, tolerance) if tolerance else None, scan_interval_s(run))
+
+
+def scan_interval_s(run: MsRun) -> float:
+    """The mean of the central half: data-dependent MS2 makes the intervals uneven, and pauses must not count."""
+    intervals = np.sort(np.diff(run.times_s))
+    return float(intervals[len(intervals) // 4 : len(intervals) - len(intervals) // 4].mean())
+
+
+def estimate_noise(run: MsRun, tolerance: MassTolerance) -> float:
+    """The median intensity of stray points: those with no partner in the scan before or after.
+
+    It is held between the 10th and the 50th percentile of all points, as exports remove strays or keep only spikes.
+    """
+    if len(run.mz) < 2:
+        return 1.0
+    points = _spread(np.arange(len(run.mz)))
+    is_stray = _distances(run, points).min(axis=0) > 2 * tolerance.at(run.mz[points])
+    heights = run.intensity[points]
+    stray_level = np.median(heights[is_stray]) if is_stray.sum() >= _FEWEST_POINTS else 0.0
+    return float(np.clip(stray_level, *np.quantile(heights, [0.1, 0.5])))
+
+
+def estimate_tolerance(run: MsRun) -> MassTolerance | None:
+    """From how the m/z of weak but real ions scatters between neighbouring scans, as they scatter most."""
+    if not (rough := _rough_tolerance(run)):
+        return None
+    noise = estimate_noise(run, rough)
+    for times_noise in (10, 3, 1):
+        points = _spread(np.flatnonzero(run.intensity > times_noise * noise))
+        distances = _distances(run, points)
+        is_ion = distances.max(axis=0) < 2 * rough.at(run.mz[points])
+        if is_ion.sum() >= 4 * _FEWEST_POINTS:
+            is_weak = is_ion & (run.intensity[points] <= np.median(run.intensity[points[is_ion]]))
+            return _fit_tolerance(run.mz[points[is_weak]], distances[1, is_weak], rough.is_unit_resolution)
+    return None
+
+
+def estimate_peak_width_s(run: MsRun, tolerance: MassTolerance) -> float | None:
+    """The median width at half height of the tallest peak of each of the strongest ions, background ions aside."""
+    noise = estimate_noise(run, tolerance)
+    points = np.flatnonzero(run.intensity > 5 * noise)
+    points = points[np.argsort(-run.intensity[points], kind="stable")]
+    _, firsts = np.unique(np.floor(tolerance.scaled(run.mz[points]) / 3), return_index=True)
+    index, length, widths = IonIndex(run, tolerance), len(run.times_s), []
+    for mz in batches(run.mz[points[np.sort(firsts)[:_IONS_FOR_WIDTH]]], length):
+        for trace in bridge_dropouts(index.chromatograms(mz, tolerance.at(mz), np.zeros(len(mz), np.int64), length)):
+            steady = np.minimum(trace, np.maximum(np.roll(trace, 1), np.roll(trace, -1)))  # a spike is no peak
+            if steady.max() > 5 * max(np.median(trace), noise):
+                widths.append(_width_at_half_height_s(run.times_s, trace, int(steady.argmax())))
+    known = [width for width in widths if width]
+    return float(np.median(known)) if known else None
+
+
+def _rough_tolerance(run: MsRun) -> MassTolerance | None:
+    """The strongest points are surely ions, and show the order of magnitude."""
+    if len(run.mz) < 10 * _FEWEST_POINTS:
+        return None
+    strong = _spread(np.flatnonzero(run.intensity >= np.quantile(_spread(run.intensity), 0.95)))
+    distances = _distances(run, strong).min(axis=0)
+    is_paired = distances < 0.5
+    if is_paired.sum() < _FEWEST_POINTS / 3:
+        return None
+    scatter_ppm = 1e6 * np.quantile((distances / run.mz[strong])[is_paired], 0.6)
+    if scatter_ppm > _UNIT_RESOLUTION_SCATTER_PPM or _is_rounded(run.mz[strong]):
+        return unit_resolution(_UNIT_TOLERANCE_DA[0])
+    return MassTolerance(float(np.clip(15 * scatter_ppm, 3 * _SMALLEST_PPM, 2 * _UNIT_RESOLUTION_SCATTER_PPM)))
+
+
+def _fit_tolerance(mz: np.ndarray, distances_da: np.ndarray, is_unit_resolution: bool) -> MassTolerance:
+    def reach(distances: np.ndarray) -> float:
+        return float(_SCATTER_TO_TOLERANCE * np.quantile(distances, 0.9))
+
+    if is_unit_resolution:
+        return unit_resolution(round(float(np.clip(reach(distances_da), *_UNIT_TOLERANCE_DA)), 2))
+    # A time-of-flight analyser scatters by more ppm at low mass, so a line is laid through both halves of the range.
+    light, heavy = np.array_split(np.argsort(mz), 2)
+    mz_light, mz_heavy = np.median(mz[light]), np.median(mz[heavy])
+    ppm_light, ppm_heavy = (reach(1e6 * distances_da[half] / mz[half]) for half in (light, heavy))
+    if ppm_light < 1.2 * max(ppm_heavy, _SMALLEST_PPM) or mz_heavy < 1.2 * mz_light:
+        return MassTolerance(float(f"{max(ppm_light, ppm_heavy, _SMALLEST_PPM):.2g}"))
+    slope_ppm = max((ppm_heavy * mz_heavy - ppm_light * mz_light) / (mz_heavy - mz_light), ppm_heavy / 2, _SMALLEST_PPM)
+    return MassTolerance(float(f"{slope_ppm:.2g}"), float(f"{(ppm_light - slope_ppm) * 1e-6 * mz_light:.2g}"))
+
+
+def _width_at_half_height_s(times_s: np.ndarray, trace: np.ndarray, apex: int) -> float | None:
+    half = (np.mean(np.sort(trace[max(apex - 1, 0) : apex + 2])[-2:]) + np.median(trace)) / 2
+    below = np.flatnonzero(trace < half)
+    before, after = below[below < apex], below[below > apex]
+    if not (len(before) and len(after)) or trace[apex] < half:
+        return None
+    rising, falling = [before[-1], before[-1] + 1], [after[0], after[0] - 1]
+    return float(np.interp(half, trace[falling], times_s[falling]) - np.interp(half, trace[rising], times_s[rising]))
+
+
+def _distances(run: MsRun, points: np.ndarray) -> np.ndarray:
+    """2 x points, in Da: to the nearest m/z in the scan before and in the scan after. Above 1 where there is none."""
+    stride = run.mz.max() + 4  # lays the scans end to end on one axis
+    keys = run.point_scans * stride + run.mz
+    wanted = keys[points] + np.array([[-stride], [stride]])
+    after = np.clip(np.searchsorted(keys, wanted), 1, len(keys) - 1)
+    return np.minimum(np.abs(keys[after] - wanted), np.abs(keys[after - 1] - wanted))
+
+
+def _is_rounded(mz: np.ndarray) -> bool:
+    """Quadrupoles store m/z in steps of 0.05 or more, so a strong ion may not scatter at all."""
+    return bool((np.abs(20 * mz - np.rint(20 * mz)) < 0.005).mean() > 0.9)
+
+
+def _spread(values: np.ndarray) -> np.ndarray:
+    return values[:: len(values) // _MOST_POINTS + 1]

@@ -1,0 +1,113 @@
+"""What Detect LC-MS Features tells the user, and what it writes for a paper."""
+
+from collections import Counter
+
+import numpy as np
+
+from metabonodes.dataset import Dataset
+from metabonodes.errors import counted, name_some
+from metabonodes.formats.ms_run import POLARITY_NAMES, UNKNOWN
+from metabonodes.ms.lc.options import Options
+from metabonodes.ms.lc.pipeline import Study
+from metabonodes.nodes.context import Context
+from metabonodes.tables import number_column, text_column
+
+CITATIONS = (
+    "Röst HL et al. OpenMS: a flexible open-source software platform for mass spectrometry data analysis. "
+    "Nat. Methods 2016, 13:741-748.",
+    "Kenar E et al. Automated label-free quantification of metabolites from liquid chromatography-mass spectrometry "
+    "data. Mol. Cell. Proteomics 2014, 13:348-359.",
+)
+_FALLBACKS = {
+    "shift": "were moved by one constant shift, not along a curve",
+    "none": "keep their own retention times, so their values may be wrong",
+}
+
+
+def report(study: Study, dataset: Dataset, run_ids: np.ndarray, options: Options, context: Context) -> None:
+    if study.skipped:
+        context.warn(
+            f"Skipped {counted(len(study.skipped), 'run')}: {name_some(run_ids[list(study.skipped)])}. The last port "
+            f"gives each reason. The first: {next(iter(study.skipped.values()))}"
+        )
+    _report_choices(study, dataset, options, context)
+    for remark, count in Counter(remark for remarks in study.remarks.values() for remark in remarks).items():
+        context.note(f"In {counted(count, 'run')}, {remark}.")
+    _report_polarities(study, context)
+    if options.align and len(study.kept) > 1:
+        _report_alignment(dataset, context)
+    is_empty = number_column(dataset.samples, "n_peaks") == 0
+    if not len(dataset.variables):
+        context.warn("No feature was found. Lower the signal-to-noise ratio or the share of runs, and check the view.")
+    elif (is_empty := is_empty & (dataset.sample_types != "blank")).any():
+        context.warn(f"No peak was found in {name_some(dataset.sample_ids[is_empty])}. Check these injections.")
+    n_rare = sum(features.channel.links.n_rare_peaks for features in study.by_polarity.values())
+    context.note(
+        f"{counted(len(dataset.variables), 'feature')}; {_filled_share(dataset):.0%} of their cells were filled and "
+        f"{np.isnan(dataset.values).sum() / max(dataset.values.size, 1):.1%} are empty. "
+        f"Left out as too weak or in too few runs: {counted(n_rare, 'peak')}."
+    )
+
+
+def methods_text(study: Study, dataset: Dataset, options: Options) -> str:
+    is_aligned = np.isin(text_column(dataset.samples, "alignment"), ("curve", "shift")).any()
+    baseline = "above" if options.subtract_baseline else "without subtracting"
+    return (
+        f"In {counted(len(study.kept), 'LC-MS run')}, peaks were detected with OpenMS (mass traces and elution peaks; "
+        f"m/z tolerance {study.tolerance}, typical peak width {study.peak_width_s:.2g} s at half height)"
+        + (", aligned in retention time by robust fits to shared peaks," if is_aligned else "")
+        + f" and linked into {counted(len(dataset.variables), 'feature')} that reached a signal-to-noise ratio of "
+        f"{options.signal_to_noise:g} and were found in at least {options.min_share:.0%} of the runs of one group. "
+        f"Each feature was integrated in every run over the same window, {baseline} the local baseline; in "
+        f"{_filled_share(dataset):.0%} of the cells this filled a gap. Isotopologues and adducts were grouped by m/z, "
+        "co-elution and constancy of their area ratios."
+    )
+
+
+def _filled_share(dataset: Dataset) -> float:
+    return float(number_column(dataset.variables, "n_filled").sum() / max(dataset.values.size, 1))
+
+
+def _report_choices(study: Study, dataset: Dataset, options: Options, context: Context) -> None:
+    def source(given: object, name: str) -> str:
+        return "as set" if given else "assumed" if name in study.guessed else "measured"
+
+    context.note(
+        f"Mass tolerance ±{study.tolerance} ({source(options.tolerance, 'mass tolerance')}), peak width "
+        f"{study.peak_width_s:.3g} s ({source(options.peak_width_s, 'peak width')}), noise level "
+        f"{np.median(number_column(dataset.samples, 'noise_level')):.3g} ({source(options.noise, 'noise')})."
+    )
+    if study.guessed:
+        context.warn(
+            f"The runs hold too few clear peaks to measure the {' and the '.join(study.guessed)}, so usual values were "
+            "assumed. Choose an instrument and enter the peak width in the settings."
+        )
+
+
+def _report_polarities(study: Study, context: Context) -> None:
+    counts = {polarity: len(features.channel.rows) for polarity, features in study.by_polarity.items()}
+    if min(counts.values()) < max(len(study.kept), *counts.values()):
+        listed = ", ".join(f"{POLARITY_NAMES[polarity] or 'unstated'} in {count}" for polarity, count in counts.items())
+        context.warn(
+            f"The runs differ in polarity ({listed}), so each has values only for the features of its own. Process "
+            "each polarity by itself and join them with Combine Datasets, or choose the setting 'Polarity'."
+        )
+    elif len(counts) > 1:
+        context.note("The scans of each polarity were processed apart.")
+    elif UNKNOWN in counts:
+        context.note("The files state no polarity, so no adducts were grouped. The setting 'Polarity' supplies it.")
+
+
+def _report_alignment(dataset: Dataset, context: Context) -> None:
+    methods, is_blank = text_column(dataset.samples, "alignment"), dataset.sample_types == "blank"
+    if is_blank.all():
+        context.warn("All runs are blanks, and a blank is never the reference: the runs were not aligned.")
+        return
+    for method, outcome in _FALLBACKS.items():
+        for tell, rows in ((context.warn, ~is_blank), (context.note, is_blank)):
+            if len(names := dataset.sample_ids[rows & (methods == method)]):
+                tell(f"These runs share few peaks with the reference and {outcome}: {name_some(names)}.")
+    residuals_s = number_column(dataset.samples, "rt_residual_s")
+    if np.isfinite(residuals_s).any():
+        references = sorted(set(text_column(dataset.samples, "aligned_to")) - {""})
+        context.note(f"Aligned to {name_some(references)}; the largest residual is {np.nanmax(residuals_s):.2g} s.")
