@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from metabonodes.errors import UserError
+from metabonodes.formats.features.text_writer import write_text
 from metabonodes.formats.parquet import write_parquet
 from metabonodes.formats.whole_file import refuse_existing
 from metabonodes.workflow.model import Output, Workflow
@@ -59,8 +60,6 @@ def run_to_folder(
 
 
 def _save_tables(run: StepRun, read: set[Output], draft: Path, all_tables: bool) -> dict[str, str]:
-    from metabonodes.formats.sheet_writers import write_csv
-
     unread = {port: table for port, table in run.outputs.items() if run.step[port] not in read}
     ends_in_dataset = {"samples", "variables"} <= unread.keys()
     files = {}
@@ -70,7 +69,8 @@ def _save_tables(run: StepRun, read: set[Output], draft: Path, all_tables: bool)
             write_parquet(table, draft / f"{stem}.parquet")
         if port in unread and len(table):
             files[port] = f"{stem}.csv"
-            write_csv(table.select([name for name in table.column_names if name != "values"]), draft / files[port])
+            readable = table.select([name for name in table.column_names if name != "values"])
+            write_text(draft / files[port], readable, ",", for_excel=True)
     return files
 
 
