@@ -6,9 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from metabonodes.errors import UserError, name_some
+from metabonodes.statistics.variable_kinds import NAME_COLUMNS, labels_or_blank
 from metabonodes.tables import text_column
-
-_NAME_COLUMNS = ("variable_id", "name", "metabolite")
 
 
 def find_variable(variables: pa.Table, wanted: str) -> int:
@@ -17,9 +16,9 @@ def find_variable(variables: pa.Table, wanted: str) -> int:
     if (exact := np.flatnonzero(ids == wanted)).size:
         return int(exact[0])
     key = wanted.strip().casefold()
-    for column in _NAME_COLUMNS:
-        names = text_column(variables, column) if key and column in variables.column_names else []
-        rows = [row for row, name in enumerate(names) if name.strip().casefold() == key]
+    for column in ("variable_id", *NAME_COLUMNS):
+        names = labels_or_blank(variables, column)
+        rows = [row for row, name in enumerate(names) if key and name.strip().casefold() == key]
         if len(rows) == 1:
             return rows[0]
         if rows:

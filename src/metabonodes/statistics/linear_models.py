@@ -27,8 +27,7 @@ class Design:
     @property
     def is_confounded(self) -> bool:
         """Whether the covariates and subjects leave a tested term nothing to explain."""
-        model = _Model(self)
-        return not model.complete.estimable.all()
+        return not _Model(self).complete.estimable.all()
 
 
 @dataclass(frozen=True)
@@ -40,6 +39,7 @@ class _Solution:
     estimable: np.ndarray
     tested_degrees: np.ndarray
     residual_degrees: np.ndarray
+    count: np.ndarray
 
 
 class _Model:
@@ -52,20 +52,23 @@ class _Model:
         squares = ((terms - mean) ** 2).sum(axis=0)
         self.lengths = np.where(is_constant(squares, n, mean), np.inf, np.sqrt(squares))
         self.terms = (terms - mean) / self.lengths
+        # One product gives each subject's count and its sum of each term.
+        stacked = sparse.vstack([self.sum_by_subject.multiply(term) for term in (np.ones(n), *self.terms.T)], "csr")
+        self.weighted_sums = stacked.toarray() if design.subjects is None else stacked
         self.complete = self.solve(np.ones((n, 1)))
 
     def solve(self, present: np.ndarray) -> _Solution:
         """For variables whose samples are marked by the ones in the columns of `present`."""
-        counts = self.sum_by_subject @ present
-        sums = np.array([self.sum_by_subject @ (present * term[:, None]) for term in self.terms.T])
+        totals = (self.weighted_sums @ present).reshape(self.terms.shape[1] + 1, -1, present.shape[1])
+        counts, sums = totals[0], totals[1:]
         gram = np.stack([present.T @ (self.terms * term[:, None]) for term in self.terms.T], axis=1)
         gram -= (sums / np.maximum(counts, 1)).transpose(2, 0, 1) @ sums.transpose(2, 1, 0)
         split = self.first_tested
         (inverse, rank), (covariate_inverse, covariate_rank) = _invert(gram), _invert(gram[:, :split, :split])
         estimable = np.einsum("vij,vji->vi", inverse, gram)[:, split:] > 1 - 1e-5
-        return _Solution(
-            inverse, covariate_inverse, estimable, rank - covariate_rank, np.maximum(counts - 1, 0).sum(axis=0) - rank
-        )
+        count = counts.sum(axis=0)
+        degrees = count - np.count_nonzero(counts, axis=0) - rank
+        return _Solution(inverse, covariate_inverse, estimable, rank - covariate_rank, degrees, count)
 
     def within_subjects(self, chunk: np.ndarray, present: np.ndarray | None) -> np.ndarray:
         weights = np.ones((len(chunk), 1)) if present is None else present
@@ -86,10 +89,9 @@ def linear_tests(
     unit_variances = np.zeros((width, n_tested))
     count, mean, total, squares, by_covariates, tested_degrees, degrees = np.zeros((7, width))
     for columns in column_chunks(values.shape, progress):
-        chunk, mean[columns], mask = centred_columns(values, rows, columns)
-        present = None if mask is None else mask.astype(np.float64)
+        chunk, mean[columns], present = centred_columns(values, rows, columns)
         solution = model.complete if present is None else model.solve(present)
-        count[columns] = len(chunk) if present is None else present.sum(axis=0)
+        count[columns] = solution.count
         total[columns] = squares[columns] = np.einsum("ij,ij->j", chunk, chunk)
         if design.subjects is not None:
             chunk = model.within_subjects(chunk, present)

@@ -136,7 +136,8 @@ def _residuals(
 ) -> Iterator[tuple[np.ndarray, tuple[np.ndarray, ...]]]:
     """After each component fitted to `train`: the errors of all samples, and the scores so far (of length 1)."""
     weight = train.astype(np.float64)[:, None]
-    errors, scores, first_length = centred, [], None
+    scores: list[np.ndarray] = []
+    errors, first_length = centred, None
     while True:
         known = errors * weight[..., None]
         candidates = kernel(known.reshape(len(known), -1)).reshape(known.shape)

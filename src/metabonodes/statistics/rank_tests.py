@@ -21,7 +21,7 @@ _Outcome = tuple[float, float, float, float, float, int]  # the fields of Tests,
 
 def mann_whitney(values: np.ndarray, groups: Sequence[np.ndarray], progress: Progress = no_progress) -> Tests:
     """Each column in the rows `groups[1]` against the rows `groups[0]`. The statistic is U of `groups[1]`."""
-    return _each_column(values, lambda column: _two_groups(*_split(column, groups), ALPHA), progress)
+    return _each_column(values, lambda column: _two_groups(_split(column, groups)), progress)
 
 
 def signed_rank(values: np.ndarray, groups: Sequence[np.ndarray], progress: Progress = no_progress) -> Tests:
@@ -47,7 +47,8 @@ def _split(column: np.ndarray, groups: Sequence[np.ndarray]) -> list[np.ndarray]
     return [part[~np.isnan(part)] for part in (column[rows] for rows in groups)]
 
 
-def _two_groups(reference: np.ndarray, compared: np.ndarray, alpha: float) -> _Outcome:
+def _two_groups(parts: list[np.ndarray], alpha: float = ALPHA) -> _Outcome:
+    reference, compared = parts
     m, n = len(reference), len(compared)
     ties = _tie_term(np.concatenate([reference, compared]))
     variance = m * n / 12 * (m + n + 1 - ties / max((m + n) * (m + n - 1), 1))
@@ -78,7 +79,7 @@ def _several_groups(parts: list[np.ndarray]) -> _Outcome:
     means = np.bincount(np.repeat(np.arange(len(parts)), sizes), ranks, len(parts)) / np.maximum(sizes, 1)
     h = (len(places) - 1) * (sizes @ means**2) / (ranks @ ranks)
     compared = 1 + int(np.where(sizes > 1, np.abs(means - means[0]), -1)[1:].argmax())
-    effect, low, high = _two_groups(parts[0], parts[compared], ALPHA / (len(parts) - 1))[:3]
+    effect, low, high = _two_groups([parts[0], parts[compared]], ALPHA / (len(parts) - 1))[:3]
     return effect, low, high, h, special.chdtrc(filled - 1, h), compared
 
 

@@ -47,17 +47,19 @@ def divide(numerator: np.ndarray | float, denominator: np.ndarray | float) -> np
 def centred_columns(
     values: np.ndarray, rows: np.ndarray | slice, columns: slice
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-    """A centred copy of a chunk with 0 in its gaps, its column means, and the mask of its values (None if complete)."""
+    """A centred copy of a chunk with 0 in its gaps, its means, and ones where it has values (None if complete)."""
     chunk = values[rows, columns]
-    mean, present = divide(np.ones(len(chunk)) @ chunk, len(chunk)), None
+    ones = np.ones(len(chunk))
+    mean = divide(ones @ chunk, len(chunk))
     if np.isnan(mean).any():
-        present = ~np.isnan(chunk)
-        chunk = np.where(present, chunk, 0.0)
-        mean = divide(chunk.sum(axis=0), present.sum(axis=0))
-    chunk = chunk - np.nan_to_num(mean)
-    if present is not None:
+        has = chunk == chunk
+        # Zeroing the bits is several times quicker than np.where, whose branches scattered gaps defeat.
+        chunk, present = (chunk.view(f"i{chunk.itemsize}") * has).view(chunk.dtype), has.astype(chunk.dtype)
+        mean = divide(ones @ chunk, ones @ present)
+        chunk -= np.nan_to_num(mean)
         chunk *= present
-    return chunk, mean, present
+        return chunk, mean, present
+    return chunk - mean, mean, None
 
 
 def is_constant(squares: np.ndarray, count: np.ndarray | int, mean: np.ndarray) -> np.ndarray:
@@ -70,7 +72,7 @@ def column_moments(values: np.ndarray, rows: np.ndarray | slice = slice(None)) -
     count, mean, squares = np.zeros((3, values.shape[1]))
     for columns in column_chunks(values.shape):
         chunk, mean[columns], present = centred_columns(values, rows, columns)
-        count[columns] = len(chunk) if present is None else present.sum(axis=0)
+        count[columns] = len(chunk) if present is None else np.ones(len(chunk)) @ present
         squares[columns] = np.einsum("ij,ij->j", chunk, chunk)
     squares[is_constant(squares, count, mean)] = 0
     return Moments(count, mean, np.sqrt(squares / np.maximum(count - 1, 1)))

@@ -5,6 +5,8 @@ import pyarrow as pa
 
 from metabonodes.tables import is_numeric, number_column, text_column
 
+NAME_COLUMNS = ("name", "metabolite")  # where readers put a name for people
+
 
 def numbers_or_nan(table: pa.Table, name: str) -> np.ndarray:
     """A numeric column that the table may lack."""

@@ -16,6 +16,7 @@ from metabonodes.views.variable_plot import variable_labels, variable_panel
 from metabonodes.views.view import Panel
 
 _MOST_LOADINGS = 5000
+_ROOM = 1.06
 _THROUGH_ZERO = {"zeroline": True, "zerolinecolor": FAINT, "showgrid": False}
 
 
@@ -36,9 +37,18 @@ def scores_panel(
     figure.update_layout(legend_title_text=plain(colour_column))
     outline = {"color": GREY, "width": 1, "dash": "dot"}
     figure.add_shape(type="circle", x0=-radii[x], x1=radii[x], y0=-radii[y], y1=radii[y], line=outline, layer="below")
+    # Autorange leaves room around points but none around shapes; this unseen one keeps the ellipse off the frame.
+    wide, high = _ROOM * radii[[x, y]]
+    figure.add_shape(type="rect", x0=-wide, x1=wide, y0=-high, y1=high, line_width=0, layer="below")
     row_of = {name: row for row, name in enumerate(text_column(scores, "sample_id"))}
     rows = [[row_of[cell[0]] for cell in trace.customdata] for trace in traces]
-    data = {"values": list(values), "titles": axis_titles, "first": [x, y], "rows": rows, "radii": radii}
+    data = {
+        "values": list(values),
+        "titles": axis_titles,
+        "first": [x, y],
+        "rows": rows,
+        "radii": [radii, _ROOM * radii],
+    }
     return Panel("Scores", figure, f"{caption} The ellipse is Hotelling's 95 % region.", _script(), data)
 
 

@@ -15,7 +15,7 @@ def factor_view(samples: pa.Table) -> View:
         return message_view("No sample has a factor.")
     colour = "group" if "group" in samples.column_names else "sample_type"
     figure = new_figure("Sample (row of the table)", "Factor (logarithmic axis)", legend_title_text=plain(colour))
-    figure.update_yaxes(type="log", minorloglabels="complete")
+    figure.update_yaxes(type="log", tickformat=".3~g")
     figure.add_traces(sample_traces(np.arange(1, len(factors) + 1), factors, samples, colour))
     caption = (
         f"Apply Factors divides each sample by its factor. The largest is {np.nanmax(factors) / np.nanmin(factors):.3g}"

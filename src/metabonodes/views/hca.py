@@ -145,13 +145,15 @@ def _bar(samples: pa.Table, members: np.ndarray, column: str, row: int, marker: 
     points["hovertext"] = [
         f"{name}<br>{plain(f'{column}: {cell}')}" for name, cell in zip(points["hovertext"], cells, strict=True)
     ]
+    # An outline in the same colour closes the white seams between narrow bars.
+    outline = {key: marker[key] for key in ("color", "colorscale") if key in marker}
     return go.Bar(
         x=members,
         y=np.full(len(members), 0.9),
         base=row - 0.45,
         width=1,
         yaxis="y2",
-        marker={**marker, "line": {"width": 0}},
+        marker={**marker, "line": {**outline, "width": 0.5}},
         hoverinfo="text",
         showlegend=False,
         **points,

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from plotly.colors import sample_colorscale
 
-from metabonodes.statistics.variable_kinds import numbers_or_nan, spectral_blocks
+from metabonodes.statistics.variable_kinds import NAME_COLUMNS, labels_or_blank, numbers_or_nan, spectral_blocks
 from metabonodes.tables import number_column, text_column
 from metabonodes.views.page import read_asset
 from metabonodes.views.theme import BLUE, PPM_TITLE, new_figure, plain
@@ -32,11 +32,14 @@ _WIDEST_POINT_PPM = 0.003
 
 
 def variable_labels(variables: pa.Table, longest: int = 200) -> list[str]:
-    """Each variable's id as figure text, after its `name` where it has another one."""
+    """Each variable's id as figure text, after its name if it has one. A mere annotation gets a question mark."""
     labels = text_column(variables, "variable_id")
-    if "name" in variables.column_names:
-        names = text_column(variables, "name")
-        labels = np.where((names == "") | (names == labels), labels, names + " (" + labels + ")")
+    names = labels_or_blank(variables, "annotation")
+    names[names != ""] += "?"
+    for column in NAME_COLUMNS:
+        given = labels_or_blank(variables, column)
+        names = np.where(given == "", names, given)
+    labels = np.where((names == "") | (names == labels), labels, names + " (" + labels + ")")
     return [plain(label if len(label) <= longest else label[: longest - 1] + "…") for label in labels]
 
 
@@ -50,24 +53,27 @@ def variable_panel(
 ) -> Panel:
     """`series` maps y-axis titles to one value for each row of `variables`; the reader picks the series and block.
 
-    `correlations` colours a single series. An arrow marks the row `driver`.
+    `correlations` gives the colours. An arrow marks the row `driver`.
     """
-    shown = dict(list(series.items())[: max(_MOST_NUMBERS // len(variables) - 1, 1)])
+    stride = -(-len(variables) * (len(series) + 2) // _MOST_NUMBERS)
+    if stride > 1:
+        caption += f" Of every {stride} neighbouring variables, the one with the largest value is drawn."
     names = spectral_blocks(variables)
     order = list(dict.fromkeys(names))
-    blocks = [_block(variables, np.flatnonzero(names == name), name, shown, correlations, driver) for name in order]
+    blocks = [
+        _block(variables, np.flatnonzero(names == name), name, series, stride, correlations, driver) for name in order
+    ]
     data: dict[str, Any] = {
         "blocks": blocks,
         "firstBlock": 0 if driver is None else order.index(names[driver]),
-        "yTitles": list(shown),
+        "yTitles": list(series),
         "shades": [BLUE],
     }
     if correlations is not None:
         bar = {"title": {"text": "Correlation r", "side": "right"}, "thickness": 14}
         data["marker"] = {"colorscale": _CORRELATION_SCALE, "cmin": -1, "cmax": 1, "colorbar": bar}
         data["shades"] = sample_colorscale(_CORRELATION_SCALE, list((np.arange(_SHADES) + 0.5) / _SHADES))
-        data["range"] = [-1, 1]
-    figure = new_figure(blocks[0]["axis"]["title"]["text"], next(iter(shown)), showlegend=False)
+    figure = new_figure(blocks[0]["axis"]["title"]["text"], next(iter(series)), showlegend=False)
     return Panel(title, figure, caption, read_asset("variable_plot.js"), data)
 
 
@@ -76,6 +82,7 @@ def _block(
     rows: np.ndarray,
     name: str,
     series: Mapping[str, np.ndarray],
+    stride: int,
     correlations: np.ndarray | None,
     driver: int | None,
 ) -> dict[str, Any]:
@@ -84,6 +91,12 @@ def _block(
     rows, x = rows[order], x[order]
     step = float(np.median(np.diff(x))) if len(x) > 1 else np.inf
     is_line = bool(name) and step < _WIDEST_POINT_PPM
+    if stride > 1:
+        sizes = np.nan_to_num(np.abs(next(iter(series.values()))[rows]))
+        runs = np.pad(sizes, (0, -len(sizes) % stride)).reshape(-1, stride)
+        kept = stride * np.arange(len(runs)) + runs.argmax(axis=1)
+        kept = np.union1d(kept, np.flatnonzero(rows == driver))
+        rows, x = rows[kept], x[kept]
     margin = 0.0 if is_line else (x[-1] - x[0]) / min(len(x), 100) or 1.0
     ends = [float(x[0] - margin), float(x[-1] + margin)]
     block: dict[str, Any] = {
@@ -92,10 +105,9 @@ def _block(
         "y": [values[rows].astype(np.float32) for values in series.values()],
         "isLine": is_line,
         "axis": {"title": {"text": axis_title}, "range": ends[::-1] if name else ends, "showgrid": False},
-        "annotations": [],
     }
     if is_line:  # the line breaks at exclusions
-        block["stretch"] = np.cumsum(np.diff(x, prepend=x[0]) > 5 * step).astype(np.uint16)
+        block["stretch"] = np.cumsum(np.diff(x, prepend=x[0]) > 5 * stride * step).astype(np.uint16)
     elif len(rows) <= _MOST_NAMES:
         block["names"] = variable_labels(variables.take(rows))
     if axis_title == "Variable" and len(rows) <= _MOST_TICKS:
@@ -106,10 +118,9 @@ def _block(
             "tickfont": {"size": 11},
         }
     if correlations is not None:
-        block["colours"] = [correlations[rows].astype(np.float32)]
+        block["colours"] = correlations[rows].astype(np.float32)
     if driver is not None and driver in rows:
-        height = float(next(iter(series.values()))[driver])
-        block["annotations"] = [{"x": float(x[rows == driver][0]), "y": height, "text": "driver", "ax": 0, "ay": -24}]
+        block["driver"] = int(np.argmax(rows == driver))
     return block
 
 

@@ -1,5 +1,6 @@
 """The view of univariate tests. Figures are plain dictionaries: plotly's checks would take longer than the tests."""
 
+import html
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,7 @@ def _volcano_panel(
             "marker": {"color": colour, "size": 8 if len(drawn) < 300 else 5, "opacity": 0.8},
             "hovertext": list(hover[members[drawn]]),
             "customdata": q[drawn[members[drawn]]],
-            "hovertemplate": "%{hovertext}<br>effect %{x:.3g}, q = %{customdata:.2g}<extra></extra>",
+            "hovertemplate": "%{hovertext}<br>%{x:.3g}, q = %{customdata:.2g}<extra></extra>",
         }
         for name, members, colour in kinds
     ]
@@ -125,7 +126,14 @@ def _values_panel(top: pa.Table, samples: pa.Table, values: np.ndarray, column: 
     if groups:
         labels = np.array([label.strip() for label in text_column(samples, column)], dtype=object)
         members = [np.flatnonzero(labels == name) for name in groups]
-        box = {"type": "box", "boxpoints": "all", "pointpos": 0, "jitter": 0.6, "fillcolor": "rgba(0,0,0,0.03)"}
+        box = {
+            "type": "box",
+            "boxpoints": "all",
+            "pointpos": 0,
+            "jitter": 0.6,
+            "hoveron": "points",
+            "fillcolor": "rgba(0,0,0,0.03)",
+        }
         kinds = [
             {**box, "name": plain(name), "marker": marker | theme.group_marker(index), "line": {"width": 1.2}}
             for index, name in enumerate(groups)
@@ -140,9 +148,9 @@ def _values_panel(top: pa.Table, samples: pa.Table, values: np.ndarray, column: 
     ]
     scales = [scale.rpartition(" of ")[2] for scale in text_column(top, "scale")]
     titles = [f"{name} ({scale})" for name, scale in zip(variable_labels(top, longest=40), scales, strict=True)]
-    entries = zip(text_column(top, "variable_id"), number_column(top, "q_value"), strict=True)
+    entries = zip(variable_labels(top), number_column(top, "q_value"), strict=True)
     data = {
-        "choices": [f"{name} (q = {q:.2g})" for name, q in entries],
+        "choices": [f"q = {q:.2g}: {html.unescape(name)}" for name, q in entries],
         "titles": titles,
         "values": [[variable[rows] for rows in members] for variable in values.T],
     }

@@ -10,6 +10,7 @@ from metabonodes.nodes.declaration import Port, Result
 from metabonodes.nodes.settings import choice, switch
 from metabonodes.processing.normalisation import Factors
 from metabonodes.statistics.transforms import require_untransformed
+from metabonodes.statistics.variable_kinds import labels_or_blank
 from metabonodes.tables import INTEGER, NUMBER, text_column, with_columns
 
 FACTOR_COLUMNS = {"factor": NUMBER, "factor_variables": INTEGER}
@@ -54,8 +55,7 @@ def read_intensities(samples: pa.Table, variables: pa.Table) -> Dataset:
 def usable_variables(dataset: Dataset, block: str, context: Context) -> np.ndarray:
     """Mask of the variables that are not excluded and of the chosen kind."""
     usable = dataset.included
-    has_blocks = "block" in dataset.variables.column_names
-    names = text_column(dataset.variables, "block") if has_blocks else np.full(len(usable), "", dtype=object)
+    names = labels_or_blank(dataset.variables, "block")
     is_jres = np.array([name.startswith("jres") for name in names], dtype=bool)
     kinds = {"1d": names == "1d", "other": (names != "1d") & ~is_jres, "jres": is_jres, "all": usable}
     if block == "auto":

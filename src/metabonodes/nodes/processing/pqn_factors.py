@@ -13,9 +13,11 @@ from metabonodes.nodes.processing import _factors
 from metabonodes.nodes.settings import choice, integer, number, random_seed, switch
 from metabonodes.processing import normalisation
 from metabonodes.processing.normalisation import Average
-from metabonodes.tables import number_column, text_column, with_fields
+from metabonodes.statistics.variable_kinds import spectral_blocks
+from metabonodes.tables import with_fields
 
 FEW_VARIABLES = 10
+_FEWEST_POINTS = 50  # of a spectrum, however noisy it is
 _DIETERLE = (
     "Dieterle F, Ross A, Schlotterbeck G, Senn H (2006). Probabilistic quotient normalization as robust method to "
     "account for dilution of complex biological mixtures. Anal. Chem. 78, 4281-4290."
@@ -55,9 +57,9 @@ class Settings:
     )
     minimum_signal_to_noise: float = number(
         "Minimum signal-to-noise",
-        "For spectra and their bins: where the reference is lower than this, quotients are noise and are not used. "
-        "0 uses every positive point.",
-        10,
+        "For spectra and their bins: where the reference is lower than this, quotients follow the baseline and "
+        "are not used. 0 uses every positive point.",
+        50,
         minimum=0,
         advanced=True,
     )
@@ -131,15 +133,12 @@ def _informative(
             "No variable is positive in the reference and shared by enough samples. Lower 'Minimum presence', or "
             "choose other reference samples."
         )
-    if settings.minimum_signal_to_noise and {"ppm", "block"} <= set(dataset.variables.column_names):
-        blocks = text_column(dataset.variables, "block")
-        on_axis = usable & np.isfinite(number_column(dataset.variables, "ppm"))
-        for block in set(blocks[on_axis]) - {""}:
-            members = on_axis & (blocks == block)
-            noise = normalisation.noise_level(dataset.values, study, np.flatnonzero(members))
-            weak = members & ~(reference >= settings.minimum_signal_to_noise * noise)
-            if (chosen & members & ~weak).sum() >= FEW_VARIABLES:
-                chosen &= ~weak
+    blocks = spectral_blocks(dataset.variables)
+    for block in set(blocks[chosen]) - {""} if settings.minimum_signal_to_noise else ():
+        members = usable & (blocks == block)
+        noise = normalisation.noise_level(dataset.values, study, np.flatnonzero(members))
+        strongest = np.sort(reference[chosen & members])[-max(_FEWEST_POINTS, members.sum() // 100) :]
+        chosen &= ~members | (reference >= min(settings.minimum_signal_to_noise * noise, strongest[0]))
     return np.flatnonzero(chosen)
 
 

@@ -13,7 +13,8 @@ from metabonodes.nodes.declaration import DATASET, Node, Result, Schemas
 from metabonodes.nodes.processing import _factors
 from metabonodes.nodes.settings import choice, column, number, switch, text
 from metabonodes.processing.normalisation import Factors, total_areas
-from metabonodes.tables import number_column, require_columns, text_column, with_fields
+from metabonodes.statistics.variable_kinds import spectral_blocks
+from metabonodes.tables import number_column, require_columns, with_fields
 
 
 @dataclass(frozen=True)
@@ -77,9 +78,7 @@ def _reference_values(settings: Settings, dataset: Dataset) -> tuple[Factors, st
         return total_areas(dataset.values, np.array([index])), f"its {dataset.variable_ids[index]}"
     low, high = sorted((settings.from_ppm, settings.to_ppm))
     ppm = number_column(dataset.variables, "ppm")
-    inside = (ppm >= low) & (ppm <= high)
-    if "block" in dataset.variables.column_names:
-        inside &= text_column(dataset.variables, "block") == "1d"
+    inside = (ppm >= low) & (ppm <= high) & (spectral_blocks(dataset.variables) == "1d")
     if not inside.any():
         raise UserError(f"No point or bin of the 1D spectrum lies from {low:g} to {high:g} ppm. Widen the range.")
     found = total_areas(dataset.values, inside)

@@ -80,7 +80,9 @@ def rows_of_types(dataset: Dataset, wanted: tuple[str, ...], context: Context) -
     chosen = np.isin(np.where(np.isin(kinds, SAMPLE_TYPES), kinds, "other"), wanted)
     if not chosen.all():
         left = ", ".join(f"{(kinds == kind).sum():,} {kind}" for kind in dict.fromkeys(kinds[~chosen]))
-        context.note(f"Left out by sample type: {left}.")
+        # An unknown type may be a study sample under another name.
+        say = context.note if np.isin(kinds[~chosen], SAMPLE_TYPES).all() else context.warn
+        say(f"Left out by sample type: {left}. The setting 'Samples to use' can include them.")
     return chosen
 
 
@@ -106,7 +108,7 @@ def require_variables(dataset: Dataset, analysis: str) -> None:
 
 @dataclass(frozen=True)
 class Selection:
-    """Masks of the samples and variables in a model, and for each variable why it is not ('' if it is)."""
+    """Masks of the samples and variables in a model, and for each variable why it is not (None if it is)."""
 
     rows: np.ndarray
     columns: np.ndarray
@@ -141,14 +143,17 @@ def select_for_model(
     moments = column_moments(dataset.values, row_selector(rows))
     reasons = np.full(len(included), "", dtype=object)
     reasons[moments.deviation == 0] = "constant"
-    reasons[(moments.count < 2) | (100 * (rows.sum() - moments.count) > max_missing_percent * rows.sum())] = "gaps"
-    for reason, words in (("constant", "with a constant value"), ("gaps", "with too many gaps")):
+    reasons[(moments.count < 2) | (100 * (rows.sum() - moments.count) > max_missing_percent * rows.sum())] = (
+        "too many gaps"
+    )
+    for reason, words in (("constant", "with a constant value"), ("too many gaps", "with too many gaps")):
         if (dropped := included & (reasons == reason)).any():
             names = name_some(dataset.variable_ids[dropped])
             context.warn(f"Left out {counted(dropped.sum(), 'variable')} {words}: {names}.")
     if not (columns := included & (reasons == "")).any():
         raise NothingToAnalyseError(f"{analysis} has no variable that varies and is present in enough samples.")
-    return Selection(rows, columns, np.where(reasons == "gaps", "too many gaps", reasons))
+    reasons[columns] = None
+    return Selection(rows, columns, reasons)
 
 
 def sample_results_schema(samples: pa.Schema, added: Columns) -> pa.Schema:

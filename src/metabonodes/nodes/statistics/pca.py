@@ -98,7 +98,7 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
     cells |= dict(zip(_DISTANCES, (distances.hotelling_t2, distances.residual, distances.is_outlier), strict=True))
     scores = _selection.sample_results(dataset, chosen.rows, {**names, **_DISTANCES}, cells)
     cells = dict(zip(names, chosen.spread(model.loadings).T, strict=True))
-    cells["left_out"] = np.where(chosen.reasons == "", None, chosen.reasons)
+    cells["left_out"] = chosen.reasons
     loadings = _selection.variable_results(variables, dataset.included, {**names, "left_out": TEXT}, cells)
     figures = (np.arange(1, settings.components + 1), model.r2, np.cumsum(model.r2), q2)
     summary = make_table(_SUMMARY, dict(zip(_SUMMARY, figures, strict=True))).slice(0, model.count)

@@ -84,7 +84,7 @@ def _loadings(settings: Settings, dataset: Dataset, variables: pa.Table, found: 
         **_by_component(settings, chosen.spread(found.model.loadings)),
         "vip": chosen.spread(found.model.vip),
         "coefficient": chosen.spread(coefficients[:, 0] * (1 if coefficients.shape[1] == 1 else np.nan)),
-        "left_out": np.where(chosen.reasons == "", None, chosen.reasons),
+        "left_out": chosen.reasons,
     }
     added = {**_component_columns(settings), **_IMPORTANCE}
     return _selection.variable_results(variables, dataset.included, added, cells)

@@ -1,5 +1,5 @@
 // A scatter plot of any two components. `data.values[k]` is component k of all points, `data.rows[t]` the points of
-// trace t. `data.radii` are the half-axes of an ellipse; with `data.names`, the outermost points are named.
+// trace t. `data.radii[s]` are the half-axes of shape s; with `data.names`, the outermost points are named.
 
 const chosen = [...data.first];
 const along = (axis, rows) => Array.from(rows, (row) => data.values[chosen[axis]][row]);
@@ -13,9 +13,10 @@ async function show() {
   ["x", "y"].forEach((name, axis) => {
     layout[`${name}axis.title.text`] = data.titles[chosen[axis]];
     layout[`${name}axis.autorange`] = true;
-    if (!data.radii) return;
-    layout[`shapes[0].${name}0`] = -data.radii[chosen[axis]];
-    layout[`shapes[0].${name}1`] = data.radii[chosen[axis]];
+    data.radii?.forEach((radii, shape) => {
+      layout[`shapes[${shape}].${name}0`] = -radii[chosen[axis]];
+      layout[`shapes[${shape}].${name}1`] = radii[chosen[axis]];
+    });
   });
   const points = { x: data.rows.map((rows) => along(0, rows)), y: data.rows.map((rows) => along(1, rows)) };
   await Plotly.update(plot, points, layout);

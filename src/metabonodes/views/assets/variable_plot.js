@@ -19,12 +19,13 @@ function pointsWithin([from, to]) {
 
 // plotly has no line of changing colour, so each shade is a trace of its own.
 function lineTraces(points) {
-  const [x, y, colours] = [block.x, block.y[series], block.colours?.[series]];
+  const [x, y, colours] = [block.x, block.y[series], block.colours];
   const shadeOf = (i) => {
-    const share = colours ? (colours[i] - data.range[0]) / (data.range[1] - data.range[0]) : 0;
+    const share = colours ? (colours[i] + 1) / 2 : 0;
     return Math.min(Math.max(Math.floor((share || 0) * SHADES), 0), SHADES - 1);
   };
-  const traces = data.shades.map((color) => ({ x: [], y: [], mode: "lines", line: { color, width: 1.3 }, hoverinfo: "skip" }));
+  const style = { mode: "lines", hoverinfo: "skip" };
+  const traces = data.shades.map((color) => ({ x: [], y: [], line: { color, width: 1.3 }, ...style }));
   points.forEach((i, place) => {
     const before = points[place - 1];
     if (block.isLine && (place === 0 || block.stretch[before] !== block.stretch[i])) return;
@@ -42,7 +43,7 @@ function lineTraces(points) {
 
 function hoverTrace(points) {
   const pick = (values) => points.map((i) => values[i]);
-  const colours = block.colours?.[series];
+  const colours = block.colours;
   const marker = colours ? { ...data.marker, color: pick(colours) } : { color: data.shades[0] };
   const name = block.names ? "%{hovertext}" : "%{x:.4f} ppm";
   return {
@@ -60,7 +61,9 @@ function show(layout) {
 function showWhole() {
   const yaxis = { title: { text: data.yTitles[series] }, zeroline: true, zerolinecolor: "#ccc" };
   const xaxis = { ...structuredClone(block.axis), autorangeoptions: { include: block.axis.range } };
-  return show({ ...plot.layout, xaxis, yaxis, annotations: structuredClone(block.annotations) });
+  const [x, y] = [block.x[block.driver], block.y[series][block.driver]];
+  const annotations = "driver" in block ? [{ x, y, text: "driver", ax: 0, ay: -24 }] : [];
+  return show({ ...plot.layout, xaxis, yaxis, annotations });
 }
 
 plot.on("plotly_relayout", (change) => {
@@ -74,7 +77,7 @@ if (data.blocks.length > 1) {
   });
 }
 if (data.yTitles.length > 1) {
-  addDropDown(controls, "Component", data.yTitles, 0, (index) => {
+  addDropDown(controls, "Height", data.yTitles, 0, (index) => {
     series = index;
     showWhole();
   });
