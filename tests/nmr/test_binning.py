@@ -133,3 +133,8 @@ def test_bins_tile_the_included_points_however_they_are_ordered(method, seed, n_
     holders = (PPM[:n_points, None] > low) & (PPM[:n_points, None] < high)
     np.testing.assert_array_equal(holders.sum(axis=1), ~excluded)
     np.testing.assert_allclose(bins.values, dataset.values @ holders * 0.001, rtol=1e-9)
+
+
+def test_logarithms_are_not_integrated(study):
+    with pytest.raises(UserError, match="before Transform"):
+        binned(run_node("transform", study[0], logarithm="glog").dataset)

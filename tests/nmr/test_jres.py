@@ -180,3 +180,11 @@ def test_the_view_shows_the_doublet_at_half_its_coupling(browser, projected):
     row, column = np.unravel_index(np.argmax(drawn["z"]), np.shape(drawn["z"]))
     assert abs(drawn["y"][row]) == pytest.approx(3.5, abs=0.3)
     assert drawn["x"][column] == pytest.approx(1.48, abs=0.001)
+
+
+def test_a_jres_that_cannot_be_checked_against_its_1d_is_pointed_out(study):
+    values = study.values.copy()
+    values[1] = np.nan
+    run = run_node("project_jres", study.with_values(values))
+    assert "'b' has no signals to match" in run.warnings[0]
+    assert number_column(run["samples"], "jres_reference_shift_ppm")[1] == pytest.approx(-0.08, abs=5e-4)

@@ -77,3 +77,10 @@ def test_a_block_without_values_says_so_and_numbers_get_a_colour_scale(browser):
     assert view.panels[1].caption == "No sample has values in this block."
     with open_page(browser, view) as page:
         assert next(each_panel(page)).locator(".colorbar").text_content().endswith("age")
+
+
+def test_no_line_crosses_a_range_that_was_filtered_out(browser):
+    marked = run_node("define_excluded_areas", spectra_study(), presets="water").dataset
+    with open_page(browser, run_node("plot_spectra", marked.take_variables(marked.included)).result.view) as page:
+        drawn = next(each_panel(page)).locator(".plot").evaluate(TRACE, "case")
+    assert np.array(drawn["x"])[np.isnan(drawn["y"])] == pytest.approx([5.0, 4.6], abs=0.003)

@@ -78,41 +78,27 @@ def process_jres(
 
     `expected_shift_ppm` is the shift that referenced the 1D; the match to the 1D is sought around it.
     """
-    fid, sweep_hz = series.fid, series.indirect_sweep_hz
-    if options.band_edges_hz[-1] >= sweep_hz / 2:
-        raise UserError(
-            f"The JRES reaches only {sweep_hz / 2:.1f} Hz from its centre, and the outer band ends at "
-            f"{options.band_edges_hz[-1]:g} Hz. Lower that edge."
-        )
-    echo_times_s, times_s = np.arange(len(fid.values)) / sweep_hz, time_s(fid)
+    fid, j_hz = series.fid, _j_axis(series, options, j_limit_hz)
+    echo_times_s, times_s = np.arange(len(fid.values)) / series.indirect_sweep_hz, time_s(fid)
     size = max(options.shift_size, fft.next_fast_len(len(times_s)))
-    step_hz = sweep_hz / max(options.j_size, len(echo_times_s))
-    last_row = int(np.ceil(min(max(options.band_edges_hz[-1], j_limit_hz), sweep_hz / 2) / step_hz))
-    j_hz = np.arange(-last_row, last_row + 1) * step_hz
-
     # Single precision is ample, and twice as quick; the scale is set aside so that it cannot overflow.
-    scale = np.abs(fid.values.view(np.float64)).max()
-    windowed = (fid.values * (_sine_bell(times_s) / scale)).astype(np.complex64)
+    largest = np.abs(fid.values.view(np.float64)).max()
+    windowed = (fid.values * (_sine_bell(times_s) / largest)).astype(np.complex64)
     windowed *= _sine_bell(echo_times_s).astype(np.float32)[:, None]
+
     ppm = unreferenced_ppm(fid, size)
-    increments = np.abs(to_spectrum(windowed, size, 0.0))
-    untilted = np.sqrt(np.einsum("ij,ij->j", increments, increments))
-    shift_ppm, correlation = match_to_1d(ppm, untilted, ppm_1d, spectrum_1d, expected_shift_ppm)
+    shift_ppm, correlation = match_to_1d(ppm, _untilted(windowed, size), ppm_1d, spectrum_1d, expected_shift_ppm)
     if correlation < options.minimum_correlation:
         raise UserError(
             f"The JRES does not look like the 1D spectrum (correlation {correlation:.2f}, and "
             f"{options.minimum_correlation:g} is required). Check that both are of the same sample."
         )
-
-    rows = np.exp(-2j * np.pi * np.outer(j_hz, echo_times_s)).astype(np.complex64) @ windowed
-    for row, offset_hz in zip(rows, j_hz, strict=True):
-        row *= phase_ramp(0.0, -2 * np.pi * offset_hz / fid.sweep_hz, len(row)).astype(np.complex64)
-    magnitude = np.abs(to_spectrum(rows, size, 0.0))
+    magnitude = _tilted(windowed, echo_times_s, j_hz, fid.sweep_hz, size)
     if options.symmetrise:
         magnitude = np.minimum(magnitude, magnitude[::-1])
     # The scale of Import NMR, per Hz of J: a peak's volume then does not depend on the spectral widths.
-    per_scan = scale / (fid.scans * fid.receiver_gain * sweep_hz * fid.sweep_hz / 1000)
-    values = np.multiply(magnitude, per_scan, dtype=np.float64)
+    divisor = fid.scans * (fid.receiver_gain or 1.0) * fid.sweep_hz / 1000 * series.indirect_sweep_hz
+    values = np.multiply(magnitude, largest / divisor, dtype=np.float64)
     return JresSpectrum(values, j_hz, ppm + shift_ppm, shift_ppm, correlation, (echo_times_s[-1], times_s[-1]))
 
 
@@ -136,6 +122,32 @@ def band_axis(ppm_1d: np.ndarray, step_ppm: float) -> np.ndarray:
     """The multiples of `step_ppm` within the range of the 1D, falling."""
     first, last = np.floor(ppm_1d.max() / step_ppm + 1e-6), np.ceil(ppm_1d.min() / step_ppm - 1e-6)
     return np.round(np.arange(first, last - 1, -1) * step_ppm, 9) + 0.0
+
+
+def _j_axis(series: Series, options: JresOptions, j_limit_hz: float) -> np.ndarray:
+    reach_hz, outer_hz = series.indirect_sweep_hz / 2, options.band_edges_hz[-1]
+    if outer_hz >= reach_hz:
+        raise UserError(
+            f"The JRES reaches only {reach_hz:.1f} Hz from its centre, and the outer band ends at {outer_hz:g} Hz. "
+            "Lower that edge."
+        )
+    step_hz = series.indirect_sweep_hz / max(options.j_size, len(series.fid.values))
+    last_row = int(np.ceil(min(max(outer_hz, j_limit_hz), reach_hz) / step_hz))
+    return np.arange(-last_row, last_row + 1) * step_hz
+
+
+def _untilted(windowed: np.ndarray, size: int) -> np.ndarray:
+    """The root sum of squares over J, which by Parseval's theorem needs no transform along J."""
+    increments = np.abs(to_spectrum(windowed, size, 0.0))
+    return np.sqrt(np.einsum("ij,ij->j", increments, increments))
+
+
+def _tilted(windowed: np.ndarray, echo_times_s: np.ndarray, j_hz: np.ndarray, sweep_hz: float, size: int) -> np.ndarray:
+    """The magnitude at each of `j_hz`. A line at J also lies J off its multiplet's centre, and is moved back."""
+    rows = np.exp(-2j * np.pi * np.outer(j_hz, echo_times_s)).astype(np.complex64) @ windowed
+    for row, offset_hz in zip(rows, j_hz, strict=True):
+        row *= phase_ramp(0.0, -2 * np.pi * offset_hz / sweep_hz, len(row)).astype(np.complex64)
+    return np.abs(to_spectrum(rows, size, 0.0))
 
 
 def _sine_bell(times_s: np.ndarray) -> np.ndarray:

@@ -98,14 +98,23 @@ def _panel(dataset: Dataset, block: Block, stride: int, rows: np.ndarray, colour
     caption = [f"{counted(n_spectra, 'spectrum', 'spectra')}."]
     if len(rows) < n_spectra:
         outline = {"line": {"width": 0.5, "color": "#CCCCCC"}, "hoverinfo": "skip", "legendgroup": "range"}
-        lines.add_curve(lowest * blank, "low", showlegend=False, **outline)
-        lines.add_curve(highest * blank, "high", name="Range of all", fill="tonexty", fillcolor=theme.FAINT, **outline)
+        # A filled area cannot have a gap, so there it has no height.
+        lowest, highest = np.nan_to_num([lowest * blank, highest * blank])
+        lines.add_curve(lowest, "low", showlegend=False, **outline)
+        lines.add_curve(highest, "high", name="Range of all", fill="tonexty", fillcolor=theme.FAINT, **outline)
         caption = [f"{len(rows)} of {n_spectra:,} spectra, over the range of all. Filter the samples to see others."]
-    further: dict[str, Any] = {"samples": _add_spectra(lines, dataset, rows, columns, blank, colouring)}
+    further: dict[str, Any] = {"gaps": np.flatnonzero(is_gap).tolist()}
+    further["samples"] = _add_spectra(lines, dataset, rows, columns, blank, colouring)
     if "bin" in dataset.variables.column_names:
         further["edges"] = _add_bin_edges(lines, dataset, block)
-        style = {"line": {"color": theme.INK, "width": 1}, "hoverinfo": "skip"}
-        lines.add_curve(-deviation * blank, name="Standard deviation (mirrored)", **style)
+        line = {"color": theme.INK, "width": 1}
+        lines.add_curve(
+            -deviation * blank,
+            name="Standard deviation (mirrored)",
+            legendgroup="deviation",
+            line=line,
+            hoverinfo="skip",
+        )
         caption.append("Bin edges appear as you zoom in.")
     _shade_exclusions(figure, dataset, block)
     caption.append("Drag sideways to zoom; double-click to go back.")
@@ -114,12 +123,14 @@ def _panel(dataset: Dataset, block: Block, stride: int, rows: np.ndarray, colour
 
 
 def _points_with_gaps(block: Block, stride: int) -> tuple[np.ndarray, np.ndarray]:
-    """The points to draw. Where the axis has a gap the last point comes twice, and the mask marks the repeat."""
+    """The points to draw. Those on both sides of a gap in the axis come twice, and the mask marks the inner two."""
     runs = block.runs(np.zeros(len(block.ppm)))
     if len(runs) > _MOST_AREAS:  # an uneven axis, such as that of adaptive bins
         runs = [slice(0, len(block.ppm))]
-    points = np.concatenate([np.append(kept := np.arange(run.start, run.stop, stride), kept[-1]) for run in runs])[:-1]
-    return points, np.append(False, np.diff(points) == 0)
+    kept = [np.arange(run.start, run.stop, stride) for run in runs]
+    points = np.concatenate([np.pad(each, 1, "edge") for each in kept])
+    is_gap = np.concatenate([np.pad(np.zeros(len(each), dtype=bool), 1, constant_values=True) for each in kept])
+    return points[1:-1], is_gap[1:-1]
 
 
 def _summarise(values: np.ndarray, columns: np.ndarray) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
@@ -175,7 +186,16 @@ def _add_bin_edges(lines: SpectrumFigure, dataset: Dataset, block: Block) -> dic
     edges = np.unique(np.round([end for each in bins for end in (each.low_ppm, each.high_ppm)], 7))
     lines.figure.update_layout(yaxis2={"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True})
     style = {"color": theme.GREY, "width": 0.7, "dash": "dot"}
-    trace = go.Scatter(x=[None], y=[None], yaxis="y2", mode="lines", line=style, name="Bin edges", hoverinfo="skip")
+    trace = go.Scatter(
+        x=[None],
+        y=[None],
+        yaxis="y2",
+        mode="lines",
+        line=style,
+        name="Bin edges",
+        legendgroup="edges",
+        hoverinfo="skip",
+    )
     return {"trace": lines.add_trace(trace), "ppm": edges}
 
 

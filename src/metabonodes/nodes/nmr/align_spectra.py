@@ -13,6 +13,7 @@ from metabonodes.nodes.declaration import DATASET, Node, Result, Schemas
 from metabonodes.nodes.nmr._spectra import require_points
 from metabonodes.nodes.settings import number
 from metabonodes.progress import part_of
+from metabonodes.statistics.transforms import require_untransformed
 from metabonodes.tables import NUMBER, with_columns
 
 _ADDED = {"alignment_shift_ppm": NUMBER}
@@ -60,6 +61,7 @@ def schemas(settings: Settings, samples: pa.Schema, variables: pa.Schema) -> Sch
 def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.Table) -> Result:
     from metabonodes.nmr.alignment import AlignmentOptions, align_block
 
+    require_untransformed(variables, "Alignment")
     dataset = Dataset.from_tables(samples, variables)
     options = AlignmentOptions(settings.largest_shift_ppm, settings.narrowest_segment_ppm, settings.minimum_correlation)
     values = dataset.values if dataset.values.flags.owndata else dataset.values.copy()  # else it is the input's

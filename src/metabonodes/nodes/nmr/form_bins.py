@@ -47,7 +47,7 @@ class Settings:
     )
     resolution: float = number(
         "Resolution",
-        "Lower values split more readily, and so give more bins.",
+        "Raise it towards 1 for fewer, wider bins.",
         0.5,
         minimum=0.05,
         maximum=1,

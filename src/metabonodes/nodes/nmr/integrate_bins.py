@@ -13,6 +13,7 @@ from metabonodes.nmr.blocks import split_blocks
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import DATASET, SAMPLES, Node, Port, Result, Schemas
 from metabonodes.nodes.nmr._spectra import require_points
+from metabonodes.statistics.transforms import require_untransformed
 from metabonodes.tables import INTEGER, NUMBER, TEXT, require_columns, take_rows, text_column, with_columns
 
 _BIN_COLUMNS = {
@@ -37,6 +38,7 @@ def schemas(settings: Settings, samples: pa.Schema, variables: pa.Schema) -> Sch
 
 
 def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.Table) -> Result:
+    require_untransformed(variables, "Integration")
     dataset = Dataset.from_tables(samples, variables)
     labels = np.where(dataset.included, text_column(variables, "bin"), "")
     bins = find_bins(split_blocks(variables), labels)

@@ -15,6 +15,7 @@ from metabonodes.nodes.nmr._spectra import KIMBLE, require_points
 from metabonodes.nodes.parallel_settings import ParallelSettings
 from metabonodes.nodes.settings import integer, number, switch, text
 from metabonodes.parallel import Failure, map_in_threads
+from metabonodes.statistics.transforms import require_untransformed
 from metabonodes.tables import NUMBER, TEXT, number_column, table_of_rows, text_column, with_columns
 from metabonodes.views.view import View, message_view
 
@@ -96,6 +97,7 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
     from metabonodes.nmr.jres import JresOptions, band_axis
     from metabonodes.nmr.jres_study import Projector, band_variables
 
+    require_untransformed(variables, "Appending JRES bands")
     dataset = _without_bands(Dataset.from_tables(samples, variables))
     paths = text_column(samples, "jres_path") if "jres_path" in samples.column_names else np.full(len(samples), "")
     if not any(paths) and not settings.always_append:
@@ -171,6 +173,10 @@ def _project_all(
         else:
             values[row, n_before:] = found.bands.reshape(-1) / divisors[row]
             facts[row] = found.reference_shift_ppm, found.correlation, *found.durations_s
+    if (unmatched := np.isfinite(facts[:, 0]) & np.isnan(facts[:, 1])).any():
+        context.warn(
+            f"The 1D of {name_some(ids[unmatched])} has no signals to match, so the JRES took its reference unchecked."
+        )
     _warn_of_other_durations(context, ids, facts[:, 2:])
     cells = dict(zip(_SAMPLE_COLUMNS, facts.T, strict=False))
     return with_columns(dataset.samples, _SAMPLE_COLUMNS, cells), values, skipped

@@ -5,14 +5,16 @@ let magnification = 1;
 const decode = (code, scale) => (code ? scale * Math.sinh((code - 32768) / 4000) : NaN);
 const whole = [data.ppm[0], data.ppm[data.ppm.length - 1]];
 
-// Ranges of indices into a falling axis that cover what is in sight.
-function buckets(ppm, high, low) {
+// Ranges of indices into a falling axis that cover what is in sight. A point that marks a gap stands alone.
+function buckets(ppm, high, low, gaps = []) {
   let first = 0, last = ppm.length - 1;
   while (first < last && ppm[first + 1] > high) first++;
   while (last > first && ppm[last - 1] < low) last--;
-  const size = Math.ceil((last + 1 - first) / BUCKETS), found = [];
-  for (let start = first; start <= last; start += size) found.push([start, Math.min(start + size, last + 1)]);
-  return found;
+  const size = Math.ceil((last + 1 - first) / BUCKETS), cuts = new Set([last + 1]);
+  for (let start = first; start <= last; start += size) cuts.add(start);
+  gaps.filter((gap) => gap >= first && gap <= last).forEach((gap) => cuts.add(gap).add(gap + 1));
+  const sorted = [...cuts].sort((a, b) => a - b);
+  return sorted.slice(1).map((stop, i) => [sorted[i], stop]);
 }
 
 // The lowest and highest point of a bucket, so that no peak is lost.
@@ -27,7 +29,7 @@ function extremes(codes, [start, stop], keep) {
 }
 
 function drawCurves(high, low) {
-  const inSight = buckets(data.ppm, high, low);
+  const inSight = buckets(data.ppm, high, low, data.gaps);
   const ranges = { all: [0, 0], counted: [0, 0] };
   for (const { trace, codes, scale, keep } of data.curves) {
     const points = inSight.flatMap((bucket) => extremes(codes, bucket, keep));

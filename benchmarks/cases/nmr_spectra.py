@@ -1,0 +1,117 @@
+"""JRES, alignment, bins, the overlay, and the whole urine workflow, on simulated full-size urines."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+from scipy import fft
+
+from benchmarks.benchmark import Benchmark
+from benchmarks.inputs import NodeContender, load_tables, save_tables
+from metabonodes.examples.nmr_simulation import Acquisition
+from metabonodes.examples.urine_nmr import SAMPLE_SHEET, SPECTRA, urine_workflow
+from metabonodes.examples.urine_simulation import Simulation, draw_cohort, write_urines
+from metabonodes.nodes.catalogue import get_node
+from metabonodes.nodes.context import Context
+from metabonodes.workflow.results import run_to_folder
+
+USUAL_SAMPLES = 400
+_DISTINCT_SAMPLES = 36
+_FLOOR_SAMPLES = 40
+
+
+def write_cohort(folder: Path, scale: int) -> str:
+    """A few dozen distinct urines, repeated by hard links, and their sample sheet."""
+    n_samples, simulation = USUAL_SAMPLES * scale, Simulation(Acquisition())
+    urines = draw_cohort(min(n_samples, _DISTINCT_SAMPLES), simulation.library)
+    write_urines(folder / "distinct", urines, simulation)
+    rows = ["sample_id,group,time"]
+    for index in range(n_samples):
+        source, name = folder / "distinct" / urines[index % len(urines)].sample_id, f"urine_{index + 1:04d}"
+        for file in source.glob("*/*"):
+            link = folder / SPECTRA / name / file.relative_to(source)
+            link.parent.mkdir(parents=True, exist_ok=True)
+            os.link(file, link)
+        rows.append(f"{name},{('exercise', 'rest')[index % 2]},{index % 8 * 1.5}")
+    (folder / SAMPLE_SHEET).write_text("\n".join(rows), encoding="utf-8")
+    return f"{n_samples:,} urines of 32,768 points with a JRES of 40 x 6,144"
+
+
+def after(*node_ids: str):
+    """A `prepare` that saves the dataset as it is after importing it and running these nodes."""
+
+    def prepare(folder: Path, scale: int) -> str:
+        size = write_cohort(folder, scale)
+        tables = _run("import_nmr", _run("find_experiments", [], path=str(folder / SPECTRA)))[:2]
+        for node_id in node_ids:
+            outputs = _run(node_id, tables)
+            tables = [tables[0], *outputs] if node_id == "form_bins" else outputs[:2]
+        save_tables(folder, tables)
+        return size
+
+    return prepare
+
+
+def _run(node_id: str, tables, **settings):
+    node = get_node(node_id)
+    return node.execute(node.make_settings(settings), tables, Context()).tables
+
+
+def read_and_fft(folder: Path):
+    """The floor of a JRES: read, one 256 x 16,384 FFT in single precision, magnitude."""
+    files = sorted((folder / SPECTRA).glob("*/11/ser"))
+
+    def call() -> float:
+        for file in files[:_FLOOR_SAMPLES]:
+            rows = (
+                np.fromfile(file, "<i4").astype(np.float32).view(np.complex64).reshape(Acquisition.jres_increments, -1)
+            )
+            np.abs(fft.fft(fft.fft(rows, 16384), 256, axis=0))
+        return len(files) / len(files[:_FLOOR_SAMPLES])
+
+    return call
+
+
+def one_fft_pass(folder: Path):
+    """The floor of any cross-correlation: each spectrum transformed there and back once."""
+    samples = load_tables(folder)[0]
+    spectra = samples["values"].chunk(0).flatten().to_numpy().reshape(len(samples), -1)
+    size = fft.next_fast_len(spectra.shape[1], real=True)
+
+    def call() -> None:
+        for spectrum in spectra:
+            fft.irfft(fft.rfft(spectrum, size))
+
+    return call
+
+
+def one_pass(folder: Path):
+    """The floor of anything that looks at every value."""
+    values = load_tables(folder)[0]["values"].chunk(0).flatten().to_numpy()
+    return lambda: [values.sum()]
+
+
+def whole_workflow(folder: Path):
+    """What `metabonodes run` does with the urine example, its report and result files included."""
+    return lambda: run_to_folder(urine_workflow(), folder, folder / "results", overwrite=True)
+
+
+_WITH_BANDS = ("project_jres", "define_excluded_areas")
+_ONE_PASS = {"floor: one sum over the values": one_pass}
+BENCHMARKS = [
+    Benchmark(
+        "project_jres",
+        after(),
+        NodeContender("project_jres"),
+        {"floor: read and one single-precision 2D FFT": read_and_fft},
+        "at most twice the floor's CPU time",
+    ),
+    Benchmark(
+        "align_spectra", after(*_WITH_BANDS), NodeContender("align_spectra"), {"floor: one FFT and back": one_fft_pass}
+    ),
+    Benchmark("form_bins", after(*_WITH_BANDS), NodeContender("form_bins"), _ONE_PASS),
+    Benchmark("intelligent_bins", after(*_WITH_BANDS), NodeContender("form_bins", method="intelligent"), _ONE_PASS),
+    Benchmark("integrate_bins", after(*_WITH_BANDS, "form_bins"), NodeContender("integrate_bins"), _ONE_PASS),
+    Benchmark("plot_spectra", after(*_WITH_BANDS, "form_bins"), NodeContender("plot_spectra"), _ONE_PASS),
+    Benchmark("urine_workflow", write_cohort, whole_workflow, {}, "400 samples within 90 s on two cores"),
+]

@@ -1,0 +1,28 @@
+import nmrglue
+import numpy as np
+import pytest
+
+from benchmarks.accuracy.nmr_spectra import imported
+from metabonodes.examples.nmr_simulation import Acquisition
+from metabonodes.examples.urine_simulation import TSP_IN_TUBE_MM, URINE_SHARE, Simulation, Urine, write_urines
+from metabonodes.formats.bruker_writer import write_experiment
+from metabonodes.tables import number_column
+
+
+@pytest.mark.parametrize("shape", [(300,), (3, 300)])
+def test_another_program_reads_what_the_writer_wrote(tmp_path, shape):
+    fid = np.arange(np.prod(shape)).reshape(shape) * (1 - 2j) * 2.0**24
+    write_experiment(tmp_path, fid, {"acqus": {"AQ_mod": 3, "PULPROG": "zg", "SW_h": 6009.615384}})
+    parameters, values = nmrglue.bruker.read(str(tmp_path), read_pulseprogram=False, read_procs=False)
+    assert (parameters["acqus"]["PULPROG"], parameters["acqus"]["SW_h"]) == ("zg", 6009.615384)
+    np.testing.assert_array_equal(values[..., :300] * 2.0 ** parameters["acqus"]["NC"], fid)
+
+
+@pytest.mark.parametrize("field_mhz", [400, 800])
+def test_a_plain_integral_against_tsp_gives_the_simulated_concentration(tmp_path, field_mhz):
+    acquisition = Acquisition(field_mhz=field_mhz, jres_increments=0, noise_mm=0.01)
+    write_urines(tmp_path, [Urine("u", {"Formate": 5.0})], Simulation(acquisition, unknown_signals=0))
+    dataset = imported(tmp_path)
+    ppm = number_column(dataset.variables, "ppm")
+    formate, tsp = (dataset.values[0, np.abs(ppm - centre) < 0.2].sum() for centre in (8.46, 0.0))
+    assert formate / (tsp / 9) * TSP_IN_TUBE_MM / URINE_SHARE == pytest.approx(5.0, rel=0.02)
