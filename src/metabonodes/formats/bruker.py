@@ -59,6 +59,8 @@ def read_fid(folder: str | Path) -> Fid:
     """The 1D time signal, without its padding and times 2**NC."""
     folder = Path(folder)
     acqus = read_parameters(folder / "acqus")
+    if not is_file(folder / "fid") and is_file(folder / "pdata" / "1" / "1r"):
+        raise UserError(f"'{folder}' has no fid, only a processed spectrum. Set 'Phase' to the vendor's spectrum.")
     kind, size = _data_type(acqus, "DTYPA", "BYTORDA"), _size(acqus, "TD")
     return _make_fid(_read_values(folder / "fid", kind, size), acqus)
 
@@ -75,7 +77,8 @@ def read_ser(folder: str | Path) -> Series:
     n_rows = min(len(content) // row_bytes, planned)
     rows = np.ndarray((n_rows, size), kind, content, strides=(row_bytes, kind.itemsize))
     # TopSpin lays the whole file out in zeros before it starts.
-    acquired = np.flatnonzero(rows.view(f"u{kind.itemsize}").any(axis=1))
+    with np.errstate(all="ignore"):
+        acquired = np.flatnonzero(rows.any(axis=1))
     if not acquired.size:
         raise UserError(f"'{folder / 'ser'}' holds none of its {planned} increments. Copy or acquire it again.")
     sweep_hz = acqu2s.number("SW_h", 0) or acqu2s.number("SW") * acqu2s.number("SFO1")

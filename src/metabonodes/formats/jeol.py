@@ -58,8 +58,8 @@ def read_signal(path: Path) -> Fid | Spectrum:
             return Fid(values, parameters.number("x_sweep"), mhz, parameters.number("x_offset"), delay, 1.0, None)
         if unit not in (_PPM, _HERTZ):
             raise _damaged(path)
-        ends = [struct.unpack_from(">d", content, offset)[0] for offset in (272, 336)]
-        return Spectrum(data[0], np.linspace(*ends, data.shape[1]) / (mhz if unit == _HERTZ else 1), mhz)
+        high, low = [struct.unpack_from(">d", content, offset)[0] for offset in (272, 336)]
+        return Spectrum(data[0], np.linspace(high, low, data.shape[1]) / (mhz if unit == _HERTZ else 1), mhz)
 
 
 def _group_delay(parameters: Parameters) -> float:

@@ -6,7 +6,8 @@ import numpy as np
 
 from metabonodes.nmr import envelope
 
-_ROUNDS = 12
+_ROUNDS = 14
+_LEAST_SHARE = 0.05  # serum in a sweep of 12 ppm leaves little more than this empty
 _NOISE_BAND = 2.5
 # A curve always comes closer, if only by climbing into broad signals. But it can run within the noise only where
 # there is no signal, so it must do that over this share of the spectrum, and over clearly more than the line.
@@ -48,7 +49,7 @@ def fit_baseline(values: np.ndarray, ppm: np.ndarray, mhz: float, shape: str = "
 def _fit(blocks: envelope.Blocks, shape: str) -> tuple[Baseline, float]:
     """A baseline, and the share of the blocks that lie on it within their noise."""
     basis = blocks.line if shape == "straight" else blocks.curve
-    residuals, scale = envelope.fit_envelope(blocks.means, basis, _ROUNDS)
+    residuals, scale = envelope.fit_envelope(blocks.means, basis, _ROUNDS, _LEAST_SHARE)
     # The envelope runs along the underside of the noise. Even weights lift it to the middle.
     levels = envelope.weighted_fit(blocks.means, basis, 1 / (1 + (residuals / (_NOISE_BAND * scale)) ** 4) ** 2)
     share = np.mean(np.abs(blocks.means - levels) < _NOISE_BAND)

@@ -11,6 +11,7 @@ from scipy.linalg import lapack
 
 WATER_PPM = (4.4, 5.1)
 
+_WATER_TOP_PPM = (4.6, 4.9)  # well inside, or a tail could shoot off between two blocks
 _FILTER_EDGE = 0.04  # the share of the sweep, at each end, that the receiver's filter bends
 _BLOCK_HZ = 12.0
 _MOST_BLOCKS = 2048
@@ -60,20 +61,20 @@ def make_blocks(spectrum: np.ndarray, ppm: np.ndarray, mhz: float) -> Blocks | N
     keep = usable_points(ppm, position) & np.isfinite(means)
     if keep.sum() < _FEWEST_BLOCKS or not means[keep].any():
         return None
-    scatter = lower_quartile(np.diff(means[keep], 2)) / _QUARTILE_PER_SIGMA[np.iscomplexobj(means)]
+    scatter = size_quantile(np.diff(means[keep], 2), 0.25) / _QUARTILE_PER_SIGMA[np.iscomplexobj(means)]
     noise = max(scatter, np.abs(means[keep]).max() / _DYNAMIC_RANGE)
     powers = np.polynomial.legendre.legvander(2 * position[keep], _CURVE_DEGREE).T
     curve = np.vstack([powers, _water_tails(means, ppm, position, keep)])
     return Blocks(means[keep] / noise, position[keep], ppm[keep], noise, curve[:2], curve)
 
 
-def fit_envelope(values: np.ndarray, basis: np.ndarray, rounds: int) -> tuple[np.ndarray, float]:
+def fit_envelope(values: np.ndarray, basis: np.ndarray, rounds: int, least_share: float) -> tuple[np.ndarray, float]:
     """What remains of real block means above their baseline, and the scale that the weights have come down to."""
     residuals = values - weighted_fit(values, basis, np.ones(len(values)))
     scale = max(float(np.median(np.abs(residuals))), 1.0)
     for _ in range(rounds):
         residuals = values - weighted_fit(values, basis, envelope_weights(residuals / scale))
-        scale = next_scale(scale, residuals)
+        scale = next_scale(scale, residuals, least_share)
     return residuals, scale
 
 
@@ -93,9 +94,9 @@ def envelope_weights(residuals: np.ndarray) -> np.ndarray:
     return 1 / np.where(residuals > 0, (1 + residuals**2) ** 2, 1 - residuals / _TRUSTED_DEPTH)
 
 
-def next_scale(scale: float, residuals: np.ndarray) -> float:
-    """Never below the noise, nor so small that under a quarter of the points count."""
-    return max(scale * _SHRINK, 2 * lower_quartile(residuals), 1.0)
+def next_scale(scale: float, residuals: np.ndarray, least_share: float) -> float:
+    """Never below the noise, nor so small that under `least_share` of the points count."""
+    return max(scale * _SHRINK, 2 * size_quantile(residuals, least_share), 1.0)
 
 
 def misfit(residuals: np.ndarray) -> float:
@@ -103,14 +104,15 @@ def misfit(residuals: np.ndarray) -> float:
     return float(np.mean(np.log1p(residuals**2) * np.where(residuals < 0, 1.0, 0.5)))
 
 
-def lower_quartile(values: np.ndarray) -> float:
-    """Of the sizes."""
-    return float(np.partition(np.abs(values), len(values) // 4)[len(values) // 4])
+def size_quantile(values: np.ndarray, share: float) -> float:
+    """The absolute value that this share of the values stay below."""
+    rank = int(share * len(values))
+    return float(np.partition(np.abs(values), rank)[rank])
 
 
 def _water_tails(means: np.ndarray, ppm: np.ndarray, position: np.ndarray, keep: np.ndarray) -> np.ndarray:
     """Whatever its shape and phase, a line falls off as powers of the distance; sampled, as those of a cotangent."""
-    water = np.flatnonzero(~outside_water(ppm) & np.isfinite(means))
+    water = np.flatnonzero((ppm > _WATER_TOP_PPM[0]) & (ppm < _WATER_TOP_PPM[1]) & np.isfinite(means))
     if not len(water):
         return np.empty((0, keep.sum()))
     falling = 1 / np.tan(np.pi * (position[keep] - position[water[np.abs(means[water]).argmax()]]))

@@ -70,6 +70,7 @@ def name_parts(experiments: Sequence[Experiment], root: Path) -> list[list[str]]
     holds a rack of samples it is the number, and with several racks the rack's name and the number.
     """
     per_folder = Counter(found.path.parent for found in experiments if found.number is not None)
+    usable_in = Counter(found.path.parent for found in experiments if found.number is not None and not found.problem)
     is_one_rack = len(per_folder) == 1 and max(per_folder.values()) > 1
     named = []
     for found in experiments:
@@ -77,7 +78,7 @@ def name_parts(experiments: Sequence[Experiment], root: Path) -> list[list[str]]
         if found.description.format == "table":
             parts[-1:] = [found.path.name.rpartition("#")[0].rpartition(".")[0], found.description.title]
         elif found.number is not None and not is_one_rack:
-            if per_folder[found.path.parent] > 1:
+            if (per_folder if found.problem else usable_in)[found.path.parent] > 1:
                 parts[-2:] = ["_".join(parts[-2:])]
             elif len(parts) > 2 and not (found.path.parent == root and len(experiments) > 1):
                 parts.pop()

@@ -64,13 +64,11 @@ def import_spectrum(path: str | Path, recipe: Recipe) -> Imported:
     path = Path(path)
     is_bruker = nmr_files.format_of(path) == "bruker"
     signal = bruker.read_processed(path) if is_bruker and recipe.phase == "vendor" else nmr_files.read_signal(path)
-    needs_stored = recipe.phase != "auto" or recipe.reference == "stored"
-    stored = (
-        bruker.read_stored_processing(path) if is_bruker and (needs_stored or isinstance(signal, Spectrum)) else None
-    )
+    wants_stored = recipe.phase != "auto" or recipe.reference == "stored"
+    stored = bruker.read_stored_processing(path) if is_bruker and wants_stored else None
     if isinstance(signal, Spectrum):
         imported = process_spectrum(signal, recipe, stored.reference_shift_ppm if stored else 0.0)
-    elif needs_stored and not stored:
+    elif wants_stored and not stored:
         raise UserError(
             f"'{path}' is a FID that is not in Bruker's format, so no stored processing is read from it. "
             "Choose automatic phase and a reference signal."

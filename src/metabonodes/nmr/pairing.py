@@ -46,7 +46,7 @@ def usual_family(experiments: Sequence[Experiment]) -> Wanted:
     programs: dict[str, dict[_Tube, set[str]]] = defaultdict(lambda: defaultdict(set))
     for found in filter(is_proton_1d, experiments):
         programs[found.description.format][_tube_of(found)].add(found.description.pulse_program)
-    chosen = {}
+    chosen: dict[_Tube, str] = {}
     for tubes in programs.values():
         families = {tube: set(map(family_of, names)) for tube, names in tubes.items()}
         usual = _preferred(Counter(family for own in families.values() for family in sorted(own)))
@@ -78,15 +78,15 @@ def _preferred(counts: Counter[str]) -> str:
 
 def _split_by_tube(members: list[Experiment], chosen: set[Path]) -> list[list[Experiment]]:
     """Automation gives each sample a decade (10, 11, 12; 20, 21); else a sample's experiments follow one another."""
-    anchors = [found for found in members if found.path in chosen]
-    tens = [(found.number or 0) // 10 for found in anchors]
-    if len(anchors) == 1 and all(_same_tube(anchors[0], found) for found in members):
-        return [members]
-    if len(set(tens)) < len(tens):
-        return _split_in_sequence(members, chosen)
     decades = defaultdict(list)
     for found in members:
         decades[(found.number or 0) // 10].append(found)
+    if any(sum(found.path in chosen for found in decade) > 1 for decade in decades.values()):
+        return _split_in_sequence(members, chosen)
+    anchors = [found for found in members if found.path in chosen]
+    others = [decade for decade in decades.values() if not any(found.path in chosen for found in decade)]
+    if len(anchors) == 1 and all(_may_belong_to(anchors[0], decade) for decade in others):
+        return [sorted(members, key=lambda found: any(found in decade for decade in others))]
     return list(decades.values())
 
 
@@ -102,9 +102,10 @@ def _split_in_sequence(members: list[Experiment], chosen: set[Path]) -> list[lis
     return groups[::-1] if jres_comes_first else groups
 
 
-def _same_tube(first: Experiment, second: Experiment) -> bool:
-    in_one_decade = (first.number or 0) // 10 == (second.number or 0) // 10
-    return in_one_decade or (not second.problem and _same_holder(first, second))
+def _may_belong_to(anchor: Experiment, decade: list[Experiment]) -> bool:
+    """Not if it is unreadable, was in another holder, or is a pair of its own."""
+    is_pair = any(map(_is_jres, decade)) and any(map(is_proton_1d, decade))
+    return not is_pair and all(not found.problem and _same_holder(anchor, found) for found in decade)
 
 
 def _same_holder(first: Experiment, second: Experiment) -> bool:

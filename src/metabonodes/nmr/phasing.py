@@ -30,6 +30,7 @@ _ZERO_SLOPE_DOUBT_RAD = np.radians(10.0)
 # gradually, so that like samples get like phases.
 _CURVE_GAINS = (0.08, 0.3)
 _PEAKS_MUST_KEEP = 0.85
+_LEAST_SHARE = 0.25  # with fewer points on the baseline, chance would set the angles
 _MOST_ROUNDS = 24
 _SETTLED_RAD = np.radians(0.02)
 
@@ -75,7 +76,7 @@ def _narrow_peaks(spectrum: np.ndarray, ppm: np.ndarray, mhz: float) -> _Peaks |
     reach = max(round(_PEAK_REACH_HZ / step_hz), 1)
     bend = 2 * spectrum - np.roll(spectrum, reach) - np.roll(spectrum, -reach)
     size = np.abs(bend)
-    floor = max(_PEAK_QUARTILES * envelope.lower_quartile(size), 1e-6 * size.max())
+    floor = max(_PEAK_QUARTILES * envelope.size_quantile(size, 0.25), 1e-6 * size.max())
     spacing = max(round(_PEAK_SPACING_HZ / step_hz), 2)
     is_top = size == maximum_filter1d(size, 2 * spacing + 1)
     tops = np.flatnonzero(is_top & (size > floor) & envelope.usable_points(ppm, position))
@@ -102,7 +103,7 @@ def _refine(blocks: envelope.Blocks, basis: np.ndarray, start: np.ndarray, peaks
     """Both angles and a baseline together, by reweighted Gauss-Newton. Gives the angles and the misfit."""
     angles, position = start.copy(), blocks.position
     turned = blocks.means * np.exp(1j * (angles[0] + angles[1] * position))
-    residuals, scale = envelope.fit_envelope(turned.real, basis, rounds=2)
+    residuals, scale = envelope.fit_envelope(turned.real, basis, 2, _LEAST_SHARE)
     design = np.vstack([position, position, basis])
     levers = np.array([np.ones(len(peaks.position)), peaks.position])
     hold = (levers * np.abs(peaks.phasors)) @ levers.T / _START_DOUBT_RAD[0] ** 2
@@ -121,7 +122,7 @@ def _refine(blocks: envelope.Blocks, basis: np.ndarray, start: np.ndarray, peaks
         angles += solution[:2]
         turned = blocks.means * np.exp(1j * (angles[0] + angles[1] * position))
         residuals = turned.real - solution[2:] @ basis
-        earlier, scale = scale, envelope.next_scale(scale, residuals)
+        earlier, scale = scale, envelope.next_scale(scale, residuals, _LEAST_SHARE)
         if scale > 0.9 * earlier and abs(solution[0]) + abs(solution[1]) / 4 < _SETTLED_RAD:
             break
     return angles, envelope.misfit(residuals)

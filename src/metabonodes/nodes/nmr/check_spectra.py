@@ -108,8 +108,7 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
     measures = _measure(dataset, block, settings, context)
     failed = np.array([measures[check.measure] > settings.limit(check) for check in _CHECKS])
     unknown = np.array([np.isnan(measures[check.measure]) for check in _CHECKS])
-    issues = [", ".join(check.name for check, bad in zip(_CHECKS, own, strict=True) if bad) for own in failed.T]
-    issues = ["no signal" if blind else issue for issue, blind in zip(issues, unknown.all(axis=0), strict=True)]
+    issues = [_issues(*own) for own in zip(failed.T, unknown.T, strict=True)]
     is_ok = np.array([not issue for issue in issues])
     flags = {check.flag: pa.array(bad, mask=blind) for check, bad, blind in zip(_CHECKS, failed, unknown, strict=True)}
     cells = {**measures, **flags, "quality_ok": is_ok, "quality_issues": [issue or None for issue in issues]}
@@ -144,6 +143,11 @@ def _measure(dataset: Dataset, block: "Block", settings: Settings, context: Cont
     measures = {name: np.array([getattr(one, name) for one in found]) for name in vars(Quality())}
     widths_hz = measures.pop("line_width_hz") - _column_or(dataset.samples, "line_broadening_hz", 0.0)
     return {"unbroadened_width_hz": np.maximum(widths_hz, 0), **measures}
+
+
+def _issues(failed: np.ndarray, unknown: np.ndarray) -> str:
+    names = [check.name for check, bad in zip(_CHECKS, failed, strict=True) if bad]
+    return "no signal" if unknown.all() else ", ".join(names)
 
 
 def _column_or(samples: pa.Table, name: str, default: float) -> np.ndarray:
