@@ -28,10 +28,11 @@ def mass_view(variables: pa.Table, mz: np.ndarray, rt_s: np.ndarray, tolerance_p
     shown = _thinned(np.flatnonzero(matched))
     columns = ("variable_id", "annotation", "annotation_adduct", "annotation_evidence")
     hover = _hover_texts(take_rows(variables, shown), columns)
-    supported = text_column(variables, "annotation_evidence")[shown] != "mass only"
+    evidence = text_column(variables, "annotation_evidence")[shown]
+    supported = np.array(["found" in words or "agrees" in words for words in evidence], dtype=bool)
 
     def matches(x: np.ndarray, y: np.ndarray) -> list[go.Scatter]:
-        kinds = (("Mass only", ~supported, ORANGE), ("With a remark", supported, BLUE))
+        kinds = (("Mass only", ~supported, ORANGE), ("With further evidence", supported, BLUE))
         return [_points(x[shown][rows], y[shown][rows], hover[rows], name, colour) for name, rows, colour in kinds]
 
     by_mz = new_figure("m/z", "Mass error (ppm)", yaxis_range=[-1.05 * tolerance_ppm, 1.05 * tolerance_ppm])

@@ -1,0 +1,88 @@
+"""From raw GC-MS runs to named compounds and statistics."""
+
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from metabonodes.examples.gc_simulation import Instrument, Mixture, alkane_ladder, drifted, random_mixture, simulate_run
+from metabonodes.formats.ms_writers import write_andi
+from metabonodes.formats.msp import LibrarySpectrum, write_msp
+from metabonodes.workflow.model import Output, Workflow
+
+RUNS, LADDER = "simulated_runs", "simulated_alkanes.cdf"
+LIBRARY, TRUTH = "simulated_library.msp", "simulated_truth.csv"
+_DESCRIPTION = (
+    "Raw GC-MS runs to a table of named compounds, and statistics. The runs, the alkane ladder and the library are "
+    f"SIMULATED; what the runs hold stands in {TRUTH}. For your own study, change the folder in Find MS Runs, and in "
+    "Deconvolute GC-MS choose your own ladder and library, or empty both. Each subfolder is a group, and QCs and "
+    "blanks are known by their names."
+)
+_INSTRUMENT = Instrument(start_s=240, end_s=440, scan_s=0.5, threshold=250, bleed=1000)
+_INJECTIONS = ("blank", "QC", *("case", "control", "QC", "control", "case", "QC") * 3, "blank")
+_COMPOUNDS = 22
+_FOLDS = {3: 3.0, 8: 0.3, 9: 4.0, 15: 3.0}  # cases over controls
+_CLOSE_PAIR = 8  # this compound and the next overlap almost wholly
+_CARBONS, _ALKANE_TIMES_S = np.arange(10, 17), np.array([248.0, 280, 313, 345, 375, 404, 432])
+
+
+def build(data_area: Path) -> Workflow:
+    write_study(data_area)
+    workflow = Workflow("gcms_raw", _DESCRIPTION)
+    add = partial(workflow.add, stage="Raw runs to compounds")
+    runs = add("find_runs", cell=(0, 1), label="Your folder here", path=RUNS)
+    sheet = add("add_sample_sheet", runs["runs"], cell=(1, 1), label="Optional")
+    files = {"ladder_path": LADDER, "library_path": LIBRARY, "msp_path": "results/spectra.msp"}
+    compounds = add("deconvolute_gc", sheet["samples"], cell=(2, 1), label="Your ladder and library here", **files)
+    _analyse(workflow, _process(workflow, compounds.dataset))
+    return workflow
+
+
+def write_study(folder: Path) -> None:
+    random = np.random.default_rng(1)
+    spectra = random_mixture(_COMPOUNDS, _INSTRUMENT, random).spectra
+    rt_s = np.linspace(256, 424, _COMPOUNDS) + random.uniform(-2, 2, _COMPOUNDS)
+    rt_s[_CLOSE_PAIR + 1] = rt_s[_CLOSE_PAIR] + 1
+    areas = 10 ** random.uniform(5, 6, _COMPOUNDS)
+    folds = np.array([_FOLDS.get(index, 1.0) for index in range(_COMPOUNDS)])
+    for order, kind in enumerate(_INJECTIONS, start=1):
+        spread = np.exp(random.normal(0, 0.15, _COMPOUNDS))
+        amounts = {"blank": 0 * folds, "QC": (1 + folds) / 2, "case": folds * spread, "control": spread}[kind]
+        amounts[-1] = 1  # a contaminant, which is in every vial
+        run = simulate_run(Mixture(drifted(rt_s, 0.5, random), spectra, areas * amounts), _INSTRUMENT, random)
+        started = datetime(2025, 1, 6, 9, tzinfo=UTC) + timedelta(minutes=15 * order)
+        write_andi(folder / RUNS / kind / f"{kind}_{order:02}.cdf", run, started)
+    write_andi(folder / LADDER, simulate_run(alkane_ladder(_CARBONS, _ALKANE_TIMES_S), _INSTRUMENT, random))
+    names = [f"Simulated compound {number}" for number in range(1, _COMPOUNDS)] + ["Simulated contaminant"]
+    indices, heights = np.interp(rt_s, _ALKANE_TIMES_S, 100 * _CARBONS), np.rint(999 * spectra)
+    library = [
+        LibrarySpectrum(name, np.flatnonzero(row), row[row > 0], index)
+        for name, row, index in zip(names, heights, indices, strict=True)
+    ]
+    write_msp(folder / LIBRARY, library, overwrite=True)
+    rows = ("{},{:.1f},{:.0f},{:g}\n".format(*row) for row in zip(names, rt_s, indices, folds, strict=True))
+    truth = "name,rt_s,retention_index,case_over_control\n" + "".join(rows)
+    (folder / TRUTH).write_text(truth, encoding="utf-8", newline="\n")
+
+
+def _process(workflow: Workflow, raw: tuple[Output, Output]) -> tuple[Output, Output]:
+    add = partial(workflow.add, stage="Filter and correct")
+    step = add("filter_by_blanks", *raw, cell=(3, 1), label="Reagents and septum", remove_blanks=True)
+    step = add("correct_drift", *step.dataset, cell=(4, 1), label="Drift and batch steps")
+    step = add("filter_by_qc", *step.dataset, cell=(5, 1), label="RSD up to 30 %", rsd="held_out", max_rsd_percent=30)
+    add = partial(workflow.add, stage="Impute, normalise and export")
+    filled = add("impute", *step.dataset, cell=(6, 1), label="Cells with only noise", method="half_minimum")
+    factors = add("pqn_factors", *filled.dataset, cell=(7, 1), label="Or use an internal standard")
+    ports = add("apply_factors", factors["samples"], filled["variables"], cell=(8, 1), label="Normalise").dataset
+    add("write_dataset", *ports, cell=(9, 2), label="The finished table", path="results/compounds.csv")
+    return ports
+
+
+def _analyse(workflow: Workflow, finished: tuple[Output, Output]) -> None:
+    add = partial(workflow.add, stage="Statistics")
+    logs = add("transform", *finished, cell=(10, 1), label="log2").dataset
+    for row, (node_id, label) in enumerate(
+        {"pca": "Overview, with QCs", "volcano": "Which compounds differ?", "hca": "What moves together?"}.items()
+    ):
+        add(node_id, *logs, cell=(11, row), label=label)
