@@ -25,8 +25,9 @@ class GapGroup:
         return self.rows, self.columns[:, None]
 
     def blocks(self, precision: np.ndarray) -> np.ndarray:
-        """P[M, M] of each column: (columns, gaps, gaps)."""
-        return precision.take(self.rows[:, :, None] * len(precision) + self.rows[:, None, :])
+        """P[M, M] of each column: (..., columns, gaps, gaps) from (..., rows, rows)."""
+        flat = precision.reshape(*precision.shape[:-2], -1)
+        return flat.take(self.rows[:, :, None] * precision.shape[-1] + self.rows[:, None, :], axis=-1)
 
 
 def gap_groups(gaps: np.ndarray) -> Iterator[GapGroup]:
@@ -35,5 +36,5 @@ def gap_groups(gaps: np.ndarray) -> Iterator[GapGroup]:
     for size in np.unique(counts[counts > 0]):
         columns = np.flatnonzero(counts == size)
         rows = np.nonzero(gaps[:, columns].T)[1].reshape(-1, size)
-        for part in chunks(len(columns), size * size):
+        for part in chunks(len(columns), 4 * size * size):
             yield GapGroup(columns[part], rows[part])

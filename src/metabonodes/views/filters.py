@@ -3,7 +3,6 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from metabonodes.errors import counted
 from metabonodes.views.theme import BLUE, INK, VERMILION, new_figure, plain
 from metabonodes.views.view import Panel
 
@@ -15,14 +14,10 @@ def limit_panel(
     figures: np.ndarray, removed: np.ndarray, ids: np.ndarray, axis: str, limit: float, logarithmic: bool, summary: str
 ) -> Panel:
     """A histogram of one figure of each feature, split into kept and removed, with the filter's limit."""
-    title, drawn = axis.removesuffix(" (%)"), figures > 0 if logarithmic else np.isfinite(figures)
-    if not drawn.all():
-        summary += (
-            f" Not drawn, as this figure is lacking{' or zero' * logarithmic}: {counted((~drawn).sum(), 'feature')}."
-        )
+    title, drawn = axis.removesuffix(" (%)"), np.isfinite(figures)
     if not drawn.any():
         return Panel(title, caption=summary)
-    logarithmic = logarithmic and limit > 0
+    logarithmic = logarithmic and limit > 0 and bool((figures[drawn] > 0).all())
     positions, at = (np.log10(figures[drawn]), np.log10(limit)) if logarithmic else (figures[drawn], limit)
     width = (max(positions.max(), at) - min(positions.min(), at)) / _BARS or 1.0
     bars = np.floor((positions - at) / width)  # the limit is an edge, so that no bar straddles it

@@ -10,7 +10,7 @@ from metabonodes.processing.spread import chunks, evenly_spaced, median
 from metabonodes.views.theme import BLUE, GREY, INK, VERMILION, new_figure, plain
 from metabonodes.views.view import Panel, View, message_view
 
-_MOST_MAP_SAMPLES, _MOST_MAP_FEATURES = 400, 600
+_MOST_MAP_SAMPLES, _MOST_MAP_FEATURES = 1000, 600
 _MOST_POINTS = 3000
 
 
@@ -78,7 +78,7 @@ def _intensity_panel(dataset: Dataset, missing_share: np.ndarray, intensity: np.
 
 
 def _trial_panel(dataset: Dataset, trial: Trial) -> Panel:
-    unit = "(SDs from the feature's mean log)"
+    unit = "(scaled log, in SDs)"
     figure = new_figure(f"True value {unit}", f"Filled value {unit}")
     ends = [trial.true.min(), trial.true.max()]
     figure.add_trace(go.Scatter(x=ends, y=ends, mode="lines", line_color=GREY, name="Perfect", hoverinfo="skip"))

@@ -35,6 +35,7 @@ class Rule:
     figure: str = ""  # the column that the histogram shows
     limit: float = np.nan
     logarithmic: bool = False
+    lacking: str = "with too few values"  # describes the features without the figure
 
 
 def filter_schemas(samples: pa.Schema, variables: pa.Schema, figures: Sequence[str]) -> Schemas:
@@ -70,16 +71,14 @@ def filtered(
     summary = f"Removed {removed.sum():,} of {counted(included.sum(), 'feature')} ({counts})."
     if removed.any():
         context.warn(summary + (" None is left; check the limits." if removed.sum() == included.sum() else ""))
-    ids = dataset.variable_ids[included]
-    view = View(
-        [
-            limit_panel(figures[r.figure][included], removed[included], ids, r.axis, r.limit, r.logarithmic, summary)
-            for r in rules
-            if r.axis
-        ]
-    )
+    ids, panels = dataset.variable_ids[included], []
+    for rule in (rule for rule in rules if rule.axis):
+        shown, caption = figures[rule.figure][included], summary
+        if lacking := np.isnan(shown).sum():
+            caption += f" Not drawn: {counted(lacking, 'feature')} {rule.lacking}."
+        panels.append(limit_panel(shown, removed[included], ids, rule.axis, rule.limit, rule.logarithmic, caption))
     methods = f"Features were filtered on {basis}, which removed {removed.sum():,} of {included.sum():,} ({counts})."
-    return Result(_split(dataset, figures, reasons), view, methods, citations)
+    return Result(_split(dataset, figures, reasons), View(panels), methods, citations)
 
 
 def without_type(dataset: Dataset, sample_type: str, context: Context) -> Dataset:

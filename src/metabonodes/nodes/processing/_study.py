@@ -55,8 +55,9 @@ def labels(samples: pa.Table, name: str) -> np.ndarray:
 
 
 def numbered(names: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """Each row's index into the distinct names, which come in the order in which they first appear."""
-    index = {name: number for number, name in enumerate(dict.fromkeys(names))}
+    """Each row's index into the distinct names, which are sorted so that B2 comes before B10."""
+    ordered = sorted(set(names), key=lambda name: (len(str(name)), name))
+    index = {name: number for number, name in enumerate(ordered)}
     return np.array([index[name] for name in names], dtype=np.intp), list(index)
 
 

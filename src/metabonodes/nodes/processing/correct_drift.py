@@ -58,7 +58,7 @@ class Settings(QcSettings):
             "auto": ("Automatic", "Chooses a curve, a line, the batch level or nothing by how well it predicts QCs."),
             "correlated": (
                 "Automatic, with correlated features",
-                "Also removes the error that features share in each injection. Needs 8 QCs and 12 study samples.",
+                "Also removes the error that features share in each injection. Needs 8 QCs and 100 features.",
             ),
             "loess": ("LOESS", "A local regression on logs with a fixed span."),
             "w4m": ("LOESS as in Workflow4Metabolomics", "Also KniMet's method. Not robust, and on unlogged values."),
@@ -140,10 +140,9 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
     if values.shape != whole.values.shape:
         values = whole.values.copy()
         values[np.ix_(rows, whole.included)] = correction.values
-    summary = precision or "There are too few QCs to measure precision on any that the fit did not see."
     return Result(
         [*_outputs(whole, values, correction.rsd_held_out), report],
-        drift_view(dataset, sequence, batches, correction, summary),
+        drift_view(dataset, sequence, batches, correction),
         f"{_in_words(method, settings, sequence)} {precision}".strip(),
         _CITATIONS.get(method, []),
     )

@@ -73,7 +73,8 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
     basis = counted(study.sum(), "study sample") + (f" by {settings.group_column}" if settings.group_column else "")
     if settings.use_blanks:
         reason = f"not above {least:g} times the blanks"
-        rules.insert(0, Rule(reason, ~found.above_blanks, "Sample-to-blank ratio", _FIGURES[0], least, True))
+        axis, lacking = "Sample-to-blank ratio", "that the blanks or the samples lack"
+        rules.insert(0, Rule(reason, ~found.above_blanks, axis, _FIGURES[0], least, logarithmic=True, lacking=lacking))
         basis += f" and {counted(blanks.sum(), 'blank')}"
     if settings.remove_blanks:
         dataset = without_type(dataset, "blank", context)

@@ -41,21 +41,25 @@ def correct_drift(
     """Divide each value by its drift. `judged` marks the QCs of one pool to measure by; by default all QCs."""
     judged = sequence.qc if judged is None else judged
     measured, constant = _without_constant_references(values, sequence)
-    drift = model(measured, sequence, np.ones(len(values), dtype=bool), part_of(progress, 0, 0.3))
-    corrected = values / drift.expected
-    corrected *= drift.level
-    np.copyto(corrected, values, where=np.isnan(drift.level))
     if was_fitted := (judged & sequence.reference).any():
         folds = deal_folds(sequence)
         judged = folds > 0
-    if judged.sum() < FEWEST_HELD_OUT:
-        return Correction(corrected, drift, constant, 0, *np.full((3, values.shape[1]), np.nan))
-    counts = np.where(np.isnan(found(measured[judged])), np.nan, 1)  # a zero is a gap here, as in the QC filter
-    before, after = rsd_percent(values[judged] * counts), rsd_percent(corrected[judged] * counts)
-    if not was_fitted:
-        return Correction(corrected, drift, constant, judged.sum(), before, after, after * np.nan)
-    held_out = rsd_percent(held_out_ratios(measured, sequence, model, folds, part_of(progress, 0.3, 1)) * counts)
-    return Correction(corrected, drift, constant, judged.sum(), before, held_out, after)
+    judged = judged & (judged.sum() >= FEWEST_HELD_OUT)
+    is_gap = np.isnan(found(measured[judged]))  # a zero is one too, as in the QC filter
+
+    def rsd(qcs: np.ndarray) -> np.ndarray:
+        return rsd_percent(np.where(is_gap, np.nan, qcs))
+
+    held_out = None
+    if was_fitted and judged.any():
+        held_out = rsd(held_out_ratios(measured, sequence, model, folds, part_of(progress, 0, 0.8)))
+    drift = model(measured, sequence, np.ones(len(values), dtype=bool), part_of(progress, 0.8, 1))
+    corrected = values / drift.expected
+    corrected *= drift.level
+    np.copyto(corrected, values, where=np.isnan(drift.level))
+    after = rsd(corrected[judged])
+    unseen, fitted = (after, after * np.nan) if held_out is None else (held_out, after)
+    return Correction(corrected, drift, constant, int(judged.sum()), rsd(values[judged]), unseen, fitted)
 
 
 def _without_constant_references(values: np.ndarray, sequence: Sequence) -> tuple[np.ndarray, np.ndarray]:

@@ -15,7 +15,7 @@ from metabonodes.processing.drift.smoother import fit_smoother
 from metabonodes.processing.spread import chunks, evenly_spaced, positive_logs, ratio, standard_deviation
 from metabonodes.progress import Progress, no_progress, part_of
 
-FEWEST_QCS, FEWEST_STUDY_SAMPLES, FEWEST_FEATURES = 8, 12, 20
+FEWEST_QCS, FEWEST_STUDY_SAMPLES, FEWEST_FEATURES = 8, 12, 100  # among fewer features, biology passes for error
 _TECHNICAL_PATTERNS, _BIOLOGICAL_PATTERNS = 8, 5
 _MOST_ROWS_FOR_PATTERNS = 400
 _LIMIT_SD = 4.0  # no single value may steer a pattern, or be moved, by more than this
@@ -60,7 +60,9 @@ def _learn_filter(errors: np.ndarray, scaled: np.ndarray, study: np.ndarray) -> 
     n_study = int(study.sum())
     noise = errors.std(axis=0)
     most = min(_TECHNICAL_PATTERNS, len(errors) // 2, n_study // 4)
-    technical = _patterns(np.nan_to_num(ratio(errors, noise)), most) * noise[:, None]
+    technical = _patterns(np.nan_to_num(ratio(errors, noise)), most)
+    by_chance = (1 + np.sqrt(np.count_nonzero(noise) / len(errors))) ** 2  # Marchenko and Pastur's edge
+    technical = technical[:, (technical**2).sum(axis=0) > by_chance] * noise[:, None]
     offset = study @ scaled / n_study  # study samples differ from the pool on average, and must go on doing so
     some = np.flatnonzero(study)[evenly_spaced(n_study, _MOST_ROWS_FOR_PATTERNS)]
     biological = _patterns(scaled[some] - offset, min(_BIOLOGICAL_PATTERNS, n_study // 4))

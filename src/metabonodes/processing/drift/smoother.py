@@ -12,7 +12,7 @@ import numpy as np
 
 from metabonodes.processing.drift.outliers import reference_logs
 from metabonodes.processing.drift.sequence import CURVE, LEVEL, LINE, MODELS, NONE, Drift, Sequence
-from metabonodes.processing.gaussian import GapGroup, gap_groups
+from metabonodes.processing.gaussian import gap_groups
 from metabonodes.processing.spread import chunks, count, evenly_spaced, mean
 from metabonodes.progress import Progress, no_progress
 
@@ -43,7 +43,7 @@ _SHAPES = (
     *(_Shape(CURVE, variance, 3.0) for variance in (50, 400, 3000, 30000)),
 )
 _STEP_VARIANCES = np.array([0.0, 1.0, 10.0, 100.0, 10000.0])
-_PRIOR_FEATURES = 1000
+_PRIOR_FEATURES, _PRIOR_CELLS = (100, 1000), 150_000  # the more references each has, the fewer features are needed
 _PRIOR_ROUNDS = 30
 _NEGLIGIBLE_PRIOR = 1e-3
 _NOISE_FLOOR = 1e-12  # log variance; keeps the evidence of a constant feature finite
@@ -78,9 +78,12 @@ def fit_smoother(values: np.ndarray, sequence: Sequence, wanted: np.ndarray, pro
     expected, model = np.zeros((wanted.sum(), len(centre))), np.full(len(centre), NONE)
     errors = np.full((sequence.reference.sum(), len(centre)), np.nan)
     if len(fittable):
-        some = fittable[evenly_spaced(len(fittable), _PRIOR_FEATURES)]
+        # By intensity, so that the order of the table does not matter.
+        by_intensity = fittable[np.argsort(centre[fittable], kind="stable")]
+        most = int(np.clip(_PRIOR_CELLS // sequence.reference.sum(), *_PRIOR_FEATURES))
+        some = by_intensity[evenly_spaced(len(fittable), most)]
         prior = _learn_prior(_fit_shapes(shapes, batches, [batch[:, some] for batch in logs]))
-        for part in chunks(len(fittable), 4 * int(sequence.reference.sum())):
+        for part in chunks(len(fittable), 3 * int(sequence.reference.sum())):
             progress(part.start / len(fittable))
             columns = fittable[part]
             fits = _fit_shapes(tuple(prior), batches, [batch[:, columns] for batch in logs])
@@ -119,26 +122,34 @@ def _resolvable_shapes(batches: list[_Batch]) -> tuple[_Shape, ...]:
 
 
 def _fit_shapes(shapes: tuple[_Shape, ...], batches: list[_Batch], logs: list[np.ndarray]) -> dict[_Shape, _Fit]:
-    groups = [list(gap_groups(np.isnan(batch))) for batch in logs]
     sides = [np.stack([np.nan_to_num(batch), ~np.isnan(batch)]) for batch in logs]
-    n = count(np.concatenate(logs))
-    return {shape: _fit_shape(shape, batches, sides, groups, n) for shape in shapes}
+    solved, log_dets = zip(*(_solve(shapes, *pair) for pair in zip(batches, sides, strict=True)), strict=True)
+    n, log_det = count(np.concatenate(logs)), np.sum(log_dets, axis=0)
+    return {
+        shape: _fit_shape(sides, [answers[index] for answers in solved], log_det[index], n)
+        for index, shape in enumerate(shapes)
+    }
 
 
-def _fit_shape(
-    shape: _Shape, batches: list[_Batch], sides: list[np.ndarray], groups: list[list[GapGroup]], n: np.ndarray
-) -> _Fit:
+def _solve(shapes: tuple[_Shape, ...], batch: _Batch, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each shape K^-1 times both sides, and log det K, with K cut down to each feature's own references."""
+    precisions, log_dets = (np.array(each) for each in zip(*(batch.precisions[shape] for shape in shapes), strict=True))
+    solved, log_dets = precisions[:, None] @ sides, np.repeat(log_dets[:, None], sides.shape[2], axis=1)
+    fills = np.zeros_like(solved)
+    for group in gap_groups(sides[1] == 0):
+        blocks, cells = group.blocks(precisions), (..., *group.cells)
+        if group.rows.shape[1] == 1:  # the usual case, in which LAPACK's overhead would dominate
+            fills[cells] = solved[cells] / blocks[:, None, :, 0]
+            log_dets[:, group.columns] += np.log(blocks[..., 0, 0])
+        else:
+            fills[cells] = np.linalg.solve(blocks, solved[cells].transpose(0, 2, 3, 1)).transpose(0, 3, 1, 2)
+            log_dets[:, group.columns] += np.linalg.slogdet(blocks)[1]
+    solved -= precisions[:, None] @ fills
+    return solved, log_dets
+
+
+def _fit_shape(sides: list[np.ndarray], solved: list[np.ndarray], log_det: np.ndarray, n: np.ndarray) -> _Fit:
     """The restricted likelihood, with the feature's level and noise variance integrated out."""
-    solved, log_det = [], np.zeros(len(n))
-    for batch, side, gaps in zip(batches, sides, groups, strict=True):
-        precision, batch_log_det = batch.precisions[shape]
-        product, fills = precision @ side, np.zeros_like(side)
-        log_det += batch_log_det
-        for group in gaps:
-            blocks, cells = group.blocks(precision), (slice(None), *group.cells)
-            fills[cells] = np.linalg.solve(blocks, product[cells].transpose(1, 2, 0)).transpose(2, 0, 1)
-            log_det[group.columns] += np.linalg.slogdet(blocks)[1]
-        solved.append(product - precision @ fills if gaps else product)
     y_y, one_y, one_one = (
         np.array([np.einsum("rf,rf->f", side[i], answer[j]) for side, answer in zip(sides, solved, strict=True)])
         for i, j in ((0, 0), (1, 0), (1, 1))

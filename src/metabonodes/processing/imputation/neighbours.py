@@ -11,9 +11,9 @@ _MOST_GAP_SHARE = 0.5  # impute.knn's `rowmax`
 
 
 def fill_from_samples(scaled: np.ndarray, k: int, progress: Progress = no_progress) -> np.ndarray:
-    """Each gap becomes the mean of the `k` nearest samples that have the feature, as in scikit-learn's KNNImputer."""
-    gaps, filled = np.isnan(scaled), np.nan_to_num(scaled)
-    for row, distances in _distances(scaled, progress):
+    """Fill in place with the mean of the `k` nearest samples that have the feature, like scikit-learn's KNNImputer."""
+    gaps, fills = np.isnan(scaled), []
+    for row, distances in _distances(scaled.astype(np.float32), progress):
         order = np.argsort(distances, kind="stable")[: np.isfinite(distances).sum()]
         columns = np.flatnonzero(gaps[row])
         totals, found = np.zeros(len(columns)), np.zeros(len(columns), dtype=np.intp)
@@ -25,8 +25,9 @@ def fill_from_samples(scaled: np.ndarray, k: int, progress: Progress = no_progre
             taken &= found[short] + taken.cumsum(axis=0) <= k
             totals[short] += donors.sum(axis=0, where=taken)
             found[short] += taken.sum(axis=0)
-        filled[row, columns] = totals / np.maximum(found, 1)
-    return filled
+        fills.append(totals / np.maximum(found, 1))
+    scaled[gaps] = np.concatenate([[], *fills])
+    return scaled
 
 
 def fill_from_features(values: np.ndarray, k: int, progress: Progress = no_progress) -> np.ndarray:
@@ -49,7 +50,7 @@ def fill_from_features(values: np.ndarray, k: int, progress: Progress = no_progr
 
 def _distances(rows: np.ndarray, progress: Progress) -> Iterator[tuple[int, np.ndarray]]:
     """For each row with gaps, its mean squared difference from every other over the columns that both have."""
-    present = (~np.isnan(rows)).astype(float)
+    present = (~np.isnan(rows)).astype(rows.dtype)
     known, wanted = np.nan_to_num(rows), np.flatnonzero(~present.all(axis=1))
     squares = known**2
     for part in chunks(len(wanted), max(rows.shape), 2_000_000):

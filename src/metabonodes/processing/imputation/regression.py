@@ -4,7 +4,7 @@ Two regressions are stacked. A ridge regression on all other features catches wh
 dilution; its penalty is chosen for each feature by the evidence (MacKay 1992). A second one adds the few features that
 follow this one closely, such as its isotopes and adducts, which the first would drown among thousands.
 
-All functions take centred and scaled samples x features, with NaN for gaps.
+All functions take centred and scaled samples x features, with NaN for gaps, and fill that table in place.
 """
 
 import numpy as np
@@ -19,17 +19,20 @@ BLOCK_SAMPLES = 300  # the ridge takes cubic time in its samples, so a cohort is
 _PENALTIES = np.geomspace(0.01, 30, 12)
 _ROUNDS = 3
 _CENSORED_ROUNDS = 8
+_REACH_SD = 1.0  # beyond a feature's own range; one wild value in a partner must not give a wild fill
 _PARTNERS = 8
 _PARTNER_PENALTY = 3.0  # in samples
 
 
 def fill_by_regression(scaled: np.ndarray, progress: Progress = no_progress) -> np.ndarray:
     """The table with each gap at its expected value."""
-    gaps, filled = np.isnan(scaled), np.nan_to_num(scaled)
+    lowest, highest = np.nanmin(scaled, axis=0), np.nanmax(scaled, axis=0)
+    gaps, filled, predicted = np.isnan(scaled), np.nan_to_num(scaled, copy=False), np.empty_like(scaled)
     for done in range(_ROUNDS):
-        predicted = _ridge(filled, gaps, part_of(progress, done / (_ROUNDS + 1), (done + 1) / (_ROUNDS + 1)))
+        _ridge(predicted, filled, gaps, part_of(progress, done / (_ROUNDS + 1), (done + 1) / (_ROUNDS + 1)))
         np.copyto(filled, predicted, where=gaps)
     _add_partners(predicted, filled, gaps, ~gaps, part_of(progress, _ROUNDS / (_ROUNDS + 1), 1))
+    np.clip(predicted, lowest - _REACH_SD, highest + _REACH_SD, out=predicted)
     np.copyto(filled, predicted, where=gaps)
     return filled
 
@@ -39,13 +42,13 @@ def fill_left_censored(scaled: np.ndarray, seed: int, progress: Progress = no_pr
 
     The regression is fitted by expectation maximisation, as a Tobit model; the idea is that of GSimp (Wei et al. 2018).
     """
-    gaps, filled = np.isnan(scaled), np.nan_to_num(scaled)
+    gaps, filled, predicted = np.isnan(scaled), scaled, np.empty_like(scaled)
     columns = np.nonzero(gaps)[1]
     limit, no_gaps = np.nanmin(scaled, axis=0)[columns], np.zeros_like(gaps)
     filled[gaps], hidden_variance = limit, np.zeros(len(limit))
     for done in range(_CENSORED_ROUNDS):
         stage = part_of(progress, done / _CENSORED_ROUNDS, (done + 1) / _CENSORED_ROUNDS)
-        predicted = _ridge(filled, no_gaps, stage)
+        _ridge(predicted, filled, no_gaps, stage)
         if done == _CENSORED_ROUNDS - 1:
             _add_partners(predicted, filled, gaps, ~no_gaps, lambda _: progress(1.0))
         centre = predicted[gaps]
@@ -55,28 +58,25 @@ def fill_left_censored(scaled: np.ndarray, seed: int, progress: Progress = no_pr
         cut = np.clip((limit - centre) / sd, -1e3, 1e3)
         mills = np.exp(-0.5 * cut**2 - log_ndtr(cut)) / np.sqrt(2 * np.pi)
         filled[gaps], hidden_variance = centre - sd * mills, sd**2 * np.clip(1 - mills * (cut + mills), 0, 1)
-        del predicted
     shares = 1 - np.random.default_rng(seed).random(len(limit))
     filled[gaps] = np.minimum(centre + sd * ndtri_exp(np.log(shares) + log_ndtr(cut)), limit)
     return filled
 
 
-def _ridge(filled: np.ndarray, gaps: np.ndarray, progress: Progress) -> np.ndarray:
-    """Every cell as predicted without itself, and every gap without the other gaps of its feature."""
+def _ridge(predicted: np.ndarray, filled: np.ndarray, gaps: np.ndarray, progress: Progress) -> None:
+    """Predict every cell without itself, and every gap without the other gaps of its feature."""
     n_blocks, n_features = -(-len(filled) // BLOCK_SAMPLES), filled.shape[1]
-    predicted = np.empty_like(filled)
     for block in range(n_blocks):
         rows = slice(block, None, n_blocks)
         values = np.ascontiguousarray(filled[rows])
         eigenvalues, vectors = np.linalg.eigh(values @ values.T / n_features + 1)  # the 1 gives an intercept
         inverses = 1 / (eigenvalues[:, None] + _PENALTIES)
         precisions = [(vectors * inverse) @ vectors.T for inverse in inverses.T]
-        for part in chunks(n_features, len(values), 1_500_000):
+        for part in chunks(n_features, len(values), 1_000_000):
             progress((block + part.start / n_features) / n_blocks)
             predicted[rows, part] = _ridge_columns(
                 values[:, part], gaps[rows, part], vectors, inverses, precisions, n_features
             )
-    return predicted
 
 
 def _ridge_columns(

@@ -48,7 +48,9 @@ def try_method(
     if len(candidates) < 2:
         return None
     random = np.random.default_rng(method.seed)
-    chosen = random.permutation(candidates)[:MOST_FEATURES]
+    chosen = random.permutation(candidates)[
+        : np.clip(len(candidates) // 3, 2, MOST_FEATURES)
+    ]  # the rest must stay whole
     hidden = np.zeros(table.shape, dtype=bool)
     for turn, column in enumerate(chosen):
         known = np.flatnonzero(~np.isnan(true[:, column]))
