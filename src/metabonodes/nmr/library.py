@@ -8,6 +8,7 @@ import numpy as np
 
 # The number of equivalent neighbours behind each letter of a multiplicity.
 NEIGHBOURS = {"s": 0, "d": 1, "t": 2, "q": 3, "p": 4}
+DEUTERIUM_TRIPLET = "1:1:1"
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class Signal:
     `multiplicity` is one or two letters of NEIGHBOURS, split by `j_hz` and `j2_hz`. `partner_ppm` is the fixed shift of
     the protons behind `j_hz` where they lie close enough to tilt the multiplet. `extra_width_hz` is how much wider than
     the reference peak the lines usually are. A signal without `quantify` is fitted only for its neighbours' sake.
+    `deuterated_ppm` is where the CHD form of a CH2 lies that exchanges with D2O.
     """
 
     metabolite: str
@@ -32,6 +34,7 @@ class Signal:
     partner_ppm: float | None = None
     extra_width_hz: float = 0.0
     quantify: bool = True
+    deuterated_ppm: float | None = None
 
 
 def multiplet_lines(signal: Signal, spectrometer_mhz: float) -> tuple[np.ndarray, np.ndarray]:
@@ -39,6 +42,8 @@ def multiplet_lines(signal: Signal, spectrometer_mhz: float) -> tuple[np.ndarray
 
     Splitting is first order. Lines nearer to `partner_ppm` are taller, exactly so for a pair of spins (the roof effect).
     """
+    if signal.multiplicity == DEUTERIUM_TRIPLET:
+        return np.arange(-1, 2) * (signal.j_hz or 0.0), np.full(3, 1 / 3)
     offsets_hz, weights = np.zeros(1), np.ones(1)
     couplings = zip(signal.multiplicity, (signal.j_hz, signal.j2_hz), (signal.partner_ppm, None), strict=False)
     for letter, j_hz, partner_ppm in couplings:
@@ -56,7 +61,7 @@ def multiplet_lines(signal: Signal, spectrometer_mhz: float) -> tuple[np.ndarray
 def urine_library() -> list[Signal]:
     """The built-in signals, for urine in phosphate buffer near pH 7 at 300 K, with TSP at 0 ppm."""
     text = files("metabonodes.nmr").joinpath("urine_library.csv").read_text(encoding="utf-8")
-    numbers = ("ppm", "search_range_ppm", "j_hz", "j2_hz", "protons", "partner_ppm", "extra_width_hz")
+    numbers = ("ppm", "search_range_ppm", "j_hz", "j2_hz", "protons", "partner_ppm", "extra_width_hz", "deuterated_ppm")
     signals = []
     for row in csv.DictReader(text.splitlines()):
         cells: dict = {name: (float(cell) if cell else None) if name in numbers else cell for name, cell in row.items()}

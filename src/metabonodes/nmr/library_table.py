@@ -28,6 +28,7 @@ COLUMNS = {
     "partner_ppm": NUMBER,
     "extra_width_hz": NUMBER,
     "quantify": BOOLEAN,
+    "deuterated_ppm": NUMBER,
 }
 _REQUIRED = ("metabolite", "ppm", "multiplicity", "protons")
 _SYNONYMS = {
@@ -49,6 +50,7 @@ _LIMITS = {
     "protons": (0.01, 100),
     "partner_ppm": (-5, 20),
     "extra_width_hz": (0, 100),
+    "deuterated_ppm": (-5, 20),
 }
 _USUAL_RANGE_PPM = 0.01
 _BAND_EDGES_HZ = {"center": 1.8, "inner": 5.5, "outer": math.inf}
@@ -116,7 +118,7 @@ def _signal(given: Mapping[str, Any]) -> Signal:
     needed = ("ppm", "protons", *couplings)
     numbers = {
         name: _number(given, name, name in needed)
-        for name in (*needed, "search_range_ppm", "partner_ppm", "extra_width_hz")
+        for name in (*needed, "search_range_ppm", "partner_ppm", "extra_width_hz", "deuterated_ppm")
     }
     if text["quantify"].lower() not in _SWITCH:
         raise UserError(f"has '{text['quantify'][:20]}' in the column 'quantify'. Write true or false.")

@@ -7,7 +7,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from metabonodes.nmr.quantification.combining import FLAGS
-from metabonodes.nmr.quantification.evidence import PICTURE_POINTS
+from metabonodes.nmr.quantification.reading import PICTURE_POINTS
 from metabonodes.nmr.quantification.study import Quantities
 from metabonodes.views.theme import BLUE, FAINT, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, new_figure, plain
 from metabonodes.views.view import Panel, View, message_view

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metabonodes.nmr.quantification.evidence import Reading
+from metabonodes.nmr.quantification.reading import Reading
 
 # In rising order of doubt.
 FLAGS = OK, BELOW_LIMIT, POOR_FIT, OVERLAPPED, SIGNALS_DISAGREE, NOT_MEASURED = (
@@ -15,9 +15,9 @@ FLAGS = OK, BELOW_LIMIT, POOR_FIT, OVERLAPPED, SIGNALS_DISAGREE, NOT_MEASURED = 
     "signals_disagree",
     "not_measured",
 )
-_BETWEEN_SIGNALS = 0.03  # relaxation and water suppression differ between the signals of one molecule
+_BETWEEN_SIGNALS = 0.05  # relaxation and water suppression differ between the signals of one molecule
 _DISAGREEMENT = 1.15
-_COMMON_ERROR = 0.015  # of the line shape, which no number of signals averages out
+_COMMON_ERROR = 0.025  # of the line shape, which no number of signals averages out
 
 
 class Amounts(NamedTuple):
@@ -50,10 +50,10 @@ def combine_signals(readings: Reading, protons: np.ndarray) -> Amounts:
         scatter = (weights * (amount - mean[:, None]) ** 2).sum(axis=1)
         variance = np.nansum((weights * own_error) ** 2, axis=1) + scatter + (_COMMON_ERROR * mean) ** 2
         limit = limits.min(axis=1)
-        confirming = (amount > limits) & (amount - 2 * error < _DISAGREEMENT * most)
-        # A signal that stands higher under a known neighbour, or among its like, contradicts nothing.
-        clear = measured & ~((readings.overlapped > 0) | (readings.ambiguous > 0))
-        disagree = (clear & (amount > limits) & ~confirming).any(axis=1)
+        too_high = amount - 2 * own_error > _DISAGREEMENT * (amount + 2 * own_error).min(axis=1, keepdims=True)
+        confirming = (amount > limits) & ~too_high
+        # A signal that stands higher under a known neighbour contradicts nothing.
+        disagree = (too_high & (amount > limits) & (readings.overlapped == 0)).any(axis=1)
 
     def mostly(marks: np.ndarray) -> np.ndarray:
         return (weights * marks).sum(axis=1) > 0.5

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from metabonodes.nmr.quantification.evidence import DETECTION_SIGMAS, Picture, Reading, measure_clutter
-from metabonodes.nmr.quantification.jres_bands import valley_baseline
-from metabonodes.nmr.quantification.locating import Expectation, Place
+from metabonodes.nmr.quantification.expectation import Expectation
+from metabonodes.nmr.quantification.locating import Place
+from metabonodes.nmr.quantification.reading import Picture, Reading, measure_clutter
 from metabonodes.nmr.quantification.reference_peak import Prepared
-from metabonodes.nmr.quantification.trace import Trace
+from metabonodes.nmr.quantification.trace import Trace, valley_baseline
 
 MIN_SCALING_SAMPLES = 3
 _INTERVAL_WIDTHS = 1.5  # to either side of each line
@@ -27,7 +27,7 @@ def integrate_signals(
     """The reading of each signal, by its index."""
     unassigned = spectrum.trace.copy()
     for expected, place in zip(expectations, places, strict=True):
-        expected.subtract(unassigned, place.centre_hz, place.area)
+        expected.add(unassigned, place.centre_hz, -place.area)
     return {
         index: _integrate(expected, place, spectrum, unassigned)
         for index, (expected, place) in enumerate(zip(expectations, places, strict=True))
@@ -50,8 +50,8 @@ def _integrate(expected: Expectation, place: Place, spectrum: Prepared, unassign
     surplus = max(area - place.area, 0.0)
     reading = Reading(
         area,
-        float(np.linalg.norm([thermal, clutter.usual, surplus / 2, _MODEL_ERROR * area, place.doubt_area])),
-        max(DETECTION_SIGMAS * thermal, 2 * clutter.usual, area - 2.5 * place.area),
+        float(np.linalg.norm([thermal, clutter.error_of(area), surplus / 2, _MODEL_ERROR * area, place.doubt_area])),
+        max(clutter.limit(thermal), area - 2.5 * place.area, place.contested_area(place.area)),
         centre_hz,
         overlapped=surplus > 0.35 * area,
         ambiguous=place.is_doubtful or clutter.is_rival_to(area),

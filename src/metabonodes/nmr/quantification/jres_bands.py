@@ -1,69 +1,103 @@
-"""What the JRES bands say about a signal: whether a multiplet of its kind is there, and its integral."""
+"""What the JRES bands say about a signal: whether a multiplet of its kind is there, what lies under it, its integral."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from metabonodes.nmr.quantification.evidence import Picture
-from metabonodes.nmr.quantification.locating import Expectation
-from metabonodes.nmr.quantification.reference_peak import Prepared
-from metabonodes.nmr.quantification.trace import Trace
+from metabonodes.nmr.quantification.expectation import Expectation
+from metabonodes.nmr.quantification.reading import Picture, Reading
+from metabonodes.nmr.quantification.reference_peak import Reference
+from metabonodes.nmr.quantification.trace import Trace, local_maxima, valley_baseline
 
 _LINE_HZ = 4.0  # about the width of a line in a band
-# Relaxation and imperfect refocusing take this much more from some signals than from the reference.
+_POSITION_HZ = 1.0  # how well such a line gives a position
+# Relaxation and imperfect refocusing may take this much more from a signal than from the reference.
 _LARGEST_LOSS = 3.0
+_LEAST_SHARE = 0.2
+_ABSORBED_SHARE = 0.7  # a hidden line seldom lies dead centre, so the fit has given only part of it to the singlet
 
 
 @dataclass(frozen=True)
 class Band:
+    """The projection of a JRES over the distances from `j_low_hz` to `j_high_hz` from J = 0."""
+
     trace: Trace
     j_low_hz: float
     j_high_hz: float
 
     def share_of(self, expected: Expectation) -> float:
         """How much of a multiplet falls into this band, allowing for the width of its lines."""
-        distance_hz, edge_hz = np.abs(expected.lines.splitting_hz), _LINE_HZ / 4
-        inside = np.tanh((self.j_high_hz - distance_hz) / edge_hz) - np.tanh((self.j_low_hz - distance_hz) / edge_hz)
-        mirrored = np.tanh((self.j_high_hz + distance_hz) / edge_hz) - np.tanh((self.j_low_hz + distance_hz) / edge_hz)
-        return float(expected.lines.weight @ (inside + mirrored) / 2)
+        lines_hz = np.array([[1], [-1]]) * expected.lines.splitting_hz
+        high, low = (np.tanh(4 * (edge_hz - lines_hz) / _LINE_HZ) for edge_hz in (self.j_high_hz, self.j_low_hz))
+        return float((high - low).sum(axis=0) @ expected.lines.weight / 2)
 
 
-def ceiling(expected: Expectation, bands: Mapping[str, Band], spectrum: Prepared) -> Trace | None:
-    """The largest 1D area that the JRES allows this multiplet at each shift; None where it cannot tell.
+class Jres:
+    """The bands of one sample, by name. They may be absent or missing throughout, and then say nothing."""
 
-    A line of a doublet thus does not pass for a singlet, nor two singlets for a doublet.
-    """
-    band, centre = bands.get(expected.signal.jres_band), bands.get("center")
-    low_hz, high_hz = (expected.centre_hz + side * (expected.range_hz + _LINE_HZ) for side in (-1, 1))
-    if not (band and centre and band.trace.covers(low_hz, high_hz) and centre.trace.covers(-_LINE_HZ, _LINE_HZ)):
-        return None
-    share, reference = band.share_of(expected), spectrum.reference
-    height_per_area = centre.trace.cut(-_LINE_HZ, _LINE_HZ)[1].max() / reference.area
-    if share < 0.2 or reference.is_broadened or not height_per_area > 0:
-        return None
-    # A broader line decays sooner, in both dimensions.
-    loss = _LARGEST_LOSS * (1 + expected.signal.extra_width_hz) ** 2
-    hz, heights = band.trace.cut(low_hz, high_hz)
-    return Trace(hz[0], band.trace.step_hz, heights * loss / (share * height_per_area))
+    def __init__(self, bands: Mapping[str, Band], reference: Reference) -> None:
+        self.bands, self.height_per_area = bands, np.nan
+        if "center" in bands and bands["center"].trace.covers(-_LINE_HZ, _LINE_HZ) and not reference.is_broadened:
+            self.height_per_area = bands["center"].trace.cut(-_LINE_HZ, _LINE_HZ)[1].max() / reference.area
 
+    def ceiling(self, expected: Expectation) -> Trace | None:
+        """The largest 1D area that the JRES allows this multiplet at each shift; None where it cannot tell.
 
-def integrate_band(expected: Expectation, bands: Mapping[str, Band], centre_hz: float) -> tuple[float, Picture | None]:
-    """The integral of the band's line at `centre_hz` above its local baseline; NaN without that band."""
-    band, half_hz = bands.get(expected.signal.jres_band), 4 * _LINE_HZ
-    if band is None or not band.trace.covers(centre_hz - half_hz, centre_hz + half_hz):
-        return np.nan, None
-    hz, heights = band.trace.cut(centre_hz - half_hz, centre_hz + half_hz)
-    baseline = valley_baseline(hz, heights, centre_hz)
-    fine_hz = centre_hz + np.linspace(-_LINE_HZ / 2, _LINE_HZ / 2, 17)
-    area = np.interp(fine_hz, hz, heights - baseline).mean() * _LINE_HZ
-    return max(float(area), 0.0), Picture.of(hz, [heights, baseline], centre_hz, half_hz)
+        A line of a doublet thus does not pass for a singlet, nor two singlets for a doublet.
+        """
+        band = self.bands.get(expected.signal.jres_band)
+        low_hz, high_hz = (expected.centre_hz + side * (expected.range_hz + _LINE_HZ) for side in (-1, 1))
+        if not (band and self.height_per_area > 0 and band.trace.covers(low_hz, high_hz)):
+            return None
+        if (share := band.share_of(expected)) < _LEAST_SHARE:
+            return None
+        loss = _LARGEST_LOSS * (1 + expected.signal.extra_width_hz) ** 2  # a broader line decays sooner, twice over
+        hz, heights = band.trace.cut(low_hz, high_hz)
+        return Trace(hz[0], band.trace.step_hz, heights * loss / (share * self.height_per_area))
 
+    def separate(self, reading: Reading, expected: Expectation, ceiling: float, unassigned: Trace) -> Reading:
+        """The reading of a 1D fit, less what the JRES shows to belong to another multiplet."""
+        if reading.area > ceiling + reading.limit:
+            # The peak is of another kind, and it hides whatever smaller one there may be.
+            limit = max(ceiling, reading.limit)
+            return reading._replace(area=ceiling / _LARGEST_LOSS, error=limit / 2, limit=limit, overlapped=True)
+        if expected.reach_hz or expected.signal.jres_band not in self.bands or not self.height_per_area > 0:
+            return reading
+        hidden = max(self._hidden_line(band, expected, reading.centre_hz, unassigned) for band in self.bands.values())
+        hidden = min(_ABSORBED_SHARE * hidden, reading.area)
+        return reading._replace(
+            area=reading.area - hidden,
+            error=np.hypot(reading.error, 0.4 * hidden),
+            limit=max(reading.limit, hidden),
+            overlapped=reading.overlapped or hidden > 0.25 * reading.area,
+        )
 
-def valley_baseline(hz: np.ndarray, heights: np.ndarray, centre_hz: float, gap_hz: float = 0.0) -> np.ndarray:
-    """The straight line through the lowest point on either side, further than `gap_hz` from the centre."""
-    sides = (hz <= centre_hz - gap_hz, hz > centre_hz + gap_hz)
-    left, right = (int(np.where(side, heights, np.inf).argmin()) for side in sides)
-    if left >= right:
-        return np.full(len(hz), heights.min())
-    return heights[left] + (heights[right] - heights[left]) * (hz - hz[left]) / (hz[right] - hz[left])
+    def _hidden_line(self, band: Band, singlet: Expectation, centre_hz: float, unassigned: Trace) -> float:
+        """The area of another multiplet's line under a singlet.
+
+        The band gives that multiplet's middle, and the 1D shows the line's mirror image on the far side of it.
+        """
+        if not band.j_low_hz:
+            return 0.0
+        reach_hz = band.j_high_hz + _LINE_HZ
+        hz, heights = band.trace.cut(centre_hz - reach_hz, centre_hz + reach_hz)
+        hidden = 0.0
+        for top in local_maxima(heights, 0.0):
+            if not band.j_low_hz < abs(hz[top] - centre_hz) < band.j_high_hz:
+                continue
+            mirrored = singlet.largest_support(unassigned, 2 * hz[top] - centre_hz, 1.5 * _POSITION_HZ)
+            if heights[top] > 0.5 * mirrored * self.height_per_area:
+                hidden = max(hidden, mirrored - singlet.largest_support(unassigned, centre_hz, 3 * _POSITION_HZ))
+        return hidden
+
+    def integrate(self, expected: Expectation, centre_hz: float) -> tuple[float, Picture | None]:
+        """The integral of the band's line at `centre_hz` above its local baseline; NaN without that band."""
+        band, half_hz = self.bands.get(expected.signal.jres_band), 4 * _LINE_HZ
+        if band is None or not band.trace.covers(centre_hz - half_hz, centre_hz + half_hz):
+            return np.nan, None
+        hz, heights = band.trace.cut(centre_hz - half_hz, centre_hz + half_hz)
+        baseline = valley_baseline(hz, heights, centre_hz)
+        inside = np.clip((_LINE_HZ / 2 - np.abs(hz - centre_hz)) / band.trace.step_hz + 0.5, 0, 1)
+        area = inside @ (heights - baseline) * band.trace.step_hz
+        return max(float(area), 0.0), Picture.of(hz, [heights, baseline], centre_hz, half_hz)

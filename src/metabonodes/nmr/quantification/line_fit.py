@@ -4,74 +4,53 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
-from metabonodes.nmr.quantification.locating import Expectation, Place, line_detector
-from metabonodes.nmr.quantification.peak_model import AREA, CENTRE, WIDTH, Fit, Multiplet, fit_multiplets
+from metabonodes.nmr.quantification.expectation import Expectation
+from metabonodes.nmr.quantification.locating import Place
+from metabonodes.nmr.quantification.peak_model import Fit, Multiplet
 from metabonodes.nmr.quantification.reference_peak import Prepared
+from metabonodes.nmr.quantification.region import Region, Survey
 
-P = dict(
-    margin=6.0,
-    eps=0.03,
-    e4=0.1,
-    e2=0.0,
-    e3=0.03,
-    share=1.0,
-    fl=0.02,
-    cl=0.3,
-    nb=0.05,
-    wsp=0.12,
-    wsx=0.15,
-    gsp=0.1,
-    uw=0.6,
-    usp=0.6,
-    ug=0.25,
-    umax=4.0,
-    knot=14.0,
-    steps=6,
-    thr=0.02,
-    res=0.15,
-    sep=1.0,
-    jsp=0.012,
-    rounds=1,
-    uthr=3.0,
-)
-_LONGEST_REGION_HZ = 80.0
-_MOST_STRANGERS = 24
+_TOUCHING_HZ = 6.0
+_LONGEST_GROUP_HZ = 80.0  # keeps each fit small, however dense the library
+_COUPLING_SPREAD, _COUPLING_LIMIT = 0.007, 0.06  # relative
+_MISFIT_PER_ODDS = 4.0  # twice the 2 of independent points, as neighbouring ones share their errors
+_LEAST_SWAP_ODDS = 0.01
 
 
 @dataclass(frozen=True)
 class RegionFit:
-    """The first rows of `fit` belong to `members`, which index the expectations."""
+    """The first rows of `fit` belong to `members`, in their order: the index of each signal, and its place."""
 
-    members: list[int]
-    hz: np.ndarray
-    heights: np.ndarray
-    errors: np.ndarray
+    members: dict[int, Place]
+    region: Region
     fit: Fit
 
 
 def fit_regions(expectations: Sequence[Expectation], places: Sequence[Place], spectrum: Prepared) -> list[RegionFit]:
-    reference, trace = spectrum.reference, spectrum.trace
+    """Fit each group of touching signals. Signals that only reach into its margins take part, but are read elsewhere."""
     centres = np.array([place.centre_hz for place in places])
     reach = np.array([each.reach_hz + each.width_hz for each in expectations])
     lows, highs = centres - reach, centres + reach
-    detector = line_detector(reference.shape, reference.width_hz, trace.step_hz)
-    regions = []
-    for members in _overlapping(lows, highs):
-        margin_hz = P["margin"] * max(expectations[index].width_hz + reference.width_hz for index in members) / 2 + 2
+    survey, fits = Survey(expectations, places, spectrum), []
+    for members in _touching(lows, highs):
+        margin_hz = 2 + 2.5 * (spectrum.reference.width_hz + max(expectations[index].width_hz for index in members))
         low_hz, high_hz = lows[members].min() - margin_hz, highs[members].max() + margin_hz
         near = [index for index in np.flatnonzero((highs > low_hz) & (lows < high_hz)) if index not in members]
-        known = [_known(expectations[index], places[index], spectrum) for index in members + near]
-        regions.append(_fit_region(members, known, low_hz, high_hz, spectrum, detector))
-    return regions
+        region = Region(low_hz, high_hz, spectrum, survey)
+        chosen, fit = _best_assignment(
+            region, expectations, {index: places[index] for index in members + near}, members
+        )
+        fit = region.anchored(region.with_shoulders(fit))
+        fits.append(RegionFit({index: chosen[index] for index in members}, region, fit))
+    return fits
 
 
-def _overlapping(lows: np.ndarray, highs: np.ndarray) -> list[list[int]]:
+def _touching(lows: np.ndarray, highs: np.ndarray) -> list[list[int]]:
     groups: list[list[int]] = []
     start = end = -np.inf
     for index in np.argsort(lows, kind="stable").tolist():
-        if lows[index] > end + 6 or highs[index] - start > _LONGEST_REGION_HZ:
+        if lows[index] > end + _TOUCHING_HZ or highs[index] - start > _LONGEST_GROUP_HZ:
             groups.append([])
             start = lows[index]
         groups[-1].append(index)
@@ -79,99 +58,44 @@ def _overlapping(lows: np.ndarray, highs: np.ndarray) -> list[list[int]]:
     return groups
 
 
+def _best_assignment(
+    region: Region, expectations: Sequence[Expectation], places: dict[int, Place], members: list[int]
+) -> tuple[dict[int, Place], Fit]:
+    """Twins such as the doublets of lactate and threonine differ in their couplings, which only a fit can tell."""
+
+    def fit_at(trial: dict[int, Place]) -> Fit:
+        return region.fit([_known(expectations[index], place, region.spectrum) for index, place in trial.items()])
+
+    fit = fit_at(places)
+    for first in members:
+        second, odds = places[first].twin, places[first].twin_doubt
+        is_pair = first < second and second in members and places[second].twin == first
+        if not (is_pair and odds > _LEAST_SWAP_ODDS and expectations[first].reach_hz):
+            continue
+        swapped = places | {first: replace(places[second], twin=second), second: replace(places[first], twin=first)}
+        other = fit_at(swapped)
+        odds *= np.exp(np.clip((fit.cost - other.cost) / _MISFIT_PER_ODDS, -50, 50))
+        if odds > 1:
+            places, fit, odds = swapped, other, 1 / odds
+        places = places | {index: replace(places[index], twin_doubt=odds) for index in (first, second)}
+    return places, fit
+
+
 def _known(expected: Expectation, place: Place, spectrum: Prepared) -> Multiplet:
+    """Width, tails and couplings may depart from the library as far as the data insists; a weak signal keeps them."""
     extra_hz, width_hz = expected.signal.extra_width_hz, expected.width_hz
-    stretch = 0.06 if expected.reach_hz else 0.0
+    width_spread_hz, gaussian_spread = (
+        0.06 * spectrum.reference.width_hz + 0.1 * extra_hz,
+        0.04 + 0.15 * min(extra_hz, 1),
+    )
+    stretch = _COUPLING_LIMIT if expected.reach_hz else 0.0
     low_hz = max(place.centre_hz - width_hz, min(expected.centre_hz - expected.range_hz, place.centre_hz))
     high_hz = min(place.centre_hz + width_hz, max(expected.centre_hz + expected.range_hz, place.centre_hz))
     limits = [
         [place.area, place.centre_hz, extra_hz, expected.gaussian, 0],
         [0, place.centre_hz, extra_hz, expected.gaussian, 0],
-        [
-            _vague_area(spectrum),
-            width_hz / 3,
-            P["wsp"] * spectrum.reference.width_hz + P["wsx"] * extra_hz,
-            P["gsp"],
-            P["jsp"],
-        ],
+        [spectrum.any_area, width_hz / 3, width_spread_hz, gaussian_spread, _COUPLING_SPREAD],
         [0, low_hz, extra_hz - 0.8 * width_hz, -0.3, -stretch],
-        [np.inf, high_hz, extra_hz + 1.5 * width_hz, 1, stretch],
+        [np.inf, high_hz, extra_hz + 1.5 * width_hz, 0.6, stretch],
     ]
     return Multiplet(expected.lines, np.array(limits))
-
-
-def _stranger(centre_hz: float, height: float, spectrum: Prepared) -> Multiplet:
-    width_hz = spectrum.reference.width_hz
-    extra_hz = P["uw"] * width_hz
-    limits = [
-        [1.4 * height * (width_hz + extra_hz), centre_hz, extra_hz, P["ug"], 0],
-        [0, centre_hz, extra_hz, P["ug"], 0],
-        [_vague_area(spectrum), width_hz / 2, P["usp"] * width_hz, 1, 1],
-        [0, centre_hz - width_hz, -0.6 * width_hz, P["ug"], 0],
-        [np.inf, centre_hz + width_hz, P["umax"] * width_hz, P["ug"], 0],
-    ]
-    return Multiplet(spectrum.reference.shape, np.array(limits))
-
-
-def _vague_area(spectrum: Prepared) -> float:
-    return 1e9 * spectrum.noise * spectrum.reference.width_hz
-
-
-def _fit_region(
-    members: list[int], known: list[Multiplet], low_hz: float, high_hz: float, spectrum: Prepared, detector: np.ndarray
-) -> RegionFit:
-    trace, width_hz = spectrum.trace, spectrum.reference.width_hz
-    hz, heights = trace.cut(low_hz, high_hz)
-    above = heights - heights.min()
-    typical = np.sort(above)[len(above) // 2]
-    errors = np.sqrt(
-        spectrum.noise**2
-        + (P["eps"] * typical) ** 2
-        + (P["e2"] * maximum_filter1d(above, 3)) ** 2
-        + P["e3"] ** 2 * above * typical
-    )
-    knots = np.linspace(hz[0], hz[-1], 2 + int((hz[-1] - hz[0]) / (P["knot"] * (1 + width_hz))))
-    baseline_terms = np.maximum(1 - np.abs(hz - knots[:, None]) / (knots[1] - knots[0]), 0)
-
-    def guard(model):
-        return P["res"] * maximum_filter1d(model, 1 + 2 * round(P["sep"] * width_hz / trace.step_hz))
-
-    points, half = trace.between(low_hz, high_hz), len(detector) // 2
-    sharp = np.correlate(trace.padded(points.start - half, points.stop - points.start + 2 * half), detector)
-    sharp = np.fmax(sharp[np.isfinite(trace.heights[points])], 0)
-    modelled = sum(
-        m.limits[0, AREA] * m.lines.at(hz - m.limits[0, CENTRE], m.limits[0, WIDTH], m.limits[0, 3]) for m in known
-    )
-    sharp_model = np.convolve(modelled, detector[::-1])[half:-half]
-    line = spectrum.reference.shape.at(trace.step_hz * np.arange(-half, half + 1), P["uw"] * width_hz)
-    gain = line @ detector / line.max()
-    floor = P["uthr"] * spectrum.noise * np.sqrt(detector @ detector) / gain + P["thr"] * typical + guard(modelled)
-    tops = _tops(sharp / gain, floor)
-    tops = tops[sharp_model[tops] < 0.3 * sharp[tops]]
-    strangers = [_stranger(hz[top], min(sharp[top] / gain, above[top]), spectrum) for top in tops[:_MOST_STRANGERS]]
-    multiplets = known + strangers
-    fit = fit_multiplets(hz, heights, errors, multiplets, baseline_terms, P["steps"])
-    for _ in range(P["rounds"]):
-        smooth = np.convolve(fit.residual, [0.25, 0.5, 0.25])[1:-1]
-        tops = _tops(smooth, 2.5 * errors + guard(fit.curves[: len(known)].sum(axis=0)))[:4]
-        if not len(tops):
-            break
-        multiplets = [
-            m._replace(limits=np.vstack([found, m.limits[1:]]))
-            for m, found in zip(multiplets, fit.parameters, strict=True)
-        ]
-        multiplets += [_stranger(hz[top], smooth[top], spectrum) for top in tops]
-        fit = fit_multiplets(hz, heights, errors, multiplets, baseline_terms, P["steps"])
-    # Under a tall multiplet, a slight misfit of its shape would drag the baseline along. The flanks decide it anew.
-    trust = 1 / np.hypot(errors, P["e4"] * maximum_filter1d(fit.curves.sum(axis=0), 5))
-    terms = baseline_terms * trust
-    lift = np.linalg.solve(terms @ terms.T, terms @ (fit.residual * trust)) @ baseline_terms
-    fit = replace(fit, baseline=fit.baseline + lift, residual=fit.residual - lift)
-    return RegionFit(members, hz, heights, errors, fit)
-
-
-def _tops(values: np.ndarray, floor: np.ndarray) -> np.ndarray:
-    """The local maxima above `floor`, tallest first. The ends count, for peaks that lie just outside."""
-    padded = np.concatenate([[-np.inf], values, [-np.inf]])
-    tops = np.flatnonzero((values > floor) & (values >= padded[:-2]) & (values > padded[2:]))
-    return tops[np.argsort(-values[tops], kind="stable")]

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from metabonodes.nmr.library import Signal
-from metabonodes.nmr.quantification.evidence import Picture, Reading, read_fits
+from metabonodes.nmr.quantification.deuterium import before_exchange, deuterated_forms
+from metabonodes.nmr.quantification.expectation import Expectation, expect
+from metabonodes.nmr.quantification.fit_reading import read_fit, without_signals
 from metabonodes.nmr.quantification.integration import integrate_signals
-from metabonodes.nmr.quantification.jres_bands import Band, ceiling, integrate_band
+from metabonodes.nmr.quantification.jres_bands import Band, Jres
 from metabonodes.nmr.quantification.line_fit import fit_regions
-from metabonodes.nmr.quantification.locating import expect, locate
-from metabonodes.nmr.quantification.reference_peak import Reference, prepare
+from metabonodes.nmr.quantification.locating import Place, locate
+from metabonodes.nmr.quantification.reading import Picture, Reading
+from metabonodes.nmr.quantification.reference_peak import Prepared, Reference, prepare
 from metabonodes.nmr.quantification.trace import Trace
 
 
@@ -52,26 +55,37 @@ class Measurer:
         trace = self.one_d.trace(values, mhz)
         spectrum = prepare(trace, mhz)
         bands = {name: Band(axis.trace(values, mhz), *axis.j_hz) for name, axis in self.bands.items()}
-        everything = expect(self.signals, spectrum, mhz)
+        jres = Jres(bands, spectrum.reference)
+        forms = deuterated_forms(self.signals)
+        everything = expect([*self.signals, *forms.values()], spectrum, mhz)
         covered = [index for index, each in enumerate(everything) if spectrum.trace.covers(*each.needed_hz)]
         expectations = [everything[index] for index in covered]
-        places = locate(expectations, spectrum, [ceiling(each, bands, spectrum) for each in expectations])
+        places = locate(expectations, spectrum, [jres.ceiling(each) for each in expectations])
         if self.method == "kimble":
             found = integrate_signals(expectations, places, spectrum)
         else:
-            found = read_fits(fit_regions(expectations, places, spectrum), expectations, places, spectrum)
-        readings, pictures, jres_pictures = [Reading()] * len(self.signals), {}, {}
+            found = _fit_signals(expectations, places, spectrum, jres)
+        readings, pictures, jres_pictures = [Reading()] * len(everything), {}, {}
         for position, index in enumerate(covered):
             reading, pictures[index] = found[position]
-            jres_area, picture = integrate_band(expectations[position], bands, reading.centre_hz)
-            if reading.area > places[position].jres_ceiling + reading.limit:
-                # The peak is not a multiplet of this kind, and it hides whatever smaller one there may be.
-                most = places[position].jres_ceiling
-                reading = reading._replace(
-                    area=most / 3, error=most / 3, limit=max(most, reading.limit), overlapped=True
-                )
+            jres_area, picture = jres.integrate(expectations[position], reading.centre_hz)
             readings[index] = reading._replace(jres_area=jres_area)
             if picture:
                 jres_pictures[index] = picture
+        for index, deuterated in zip(forms, readings[len(self.signals) :], strict=True):
+            readings[index] = before_exchange(readings[index], deuterated)
+        del readings[len(self.signals) :]
         points_per_width = spectrum.reference.width_hz / trace.step_hz
         return Measurement(np.array(readings, float), spectrum.reference, points_per_width, pictures, jres_pictures)
+
+
+def _fit_signals(
+    expectations: Sequence[Expectation], places: Sequence[Place], spectrum: Prepared, jres: Jres
+) -> dict[int, tuple[Reading, Picture]]:
+    fits = fit_regions(expectations, places, spectrum)
+    unassigned, found = without_signals(spectrum.trace, fits), {}
+    for fitted in fits:
+        for row, (index, place) in enumerate(fitted.members.items()):
+            reading, picture = read_fit(fitted, row, expectations[index], place, unassigned)
+            found[index] = jres.separate(reading, expectations[index], place.jres_ceiling, unassigned), picture
+    return found

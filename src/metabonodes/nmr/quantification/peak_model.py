@@ -4,6 +4,7 @@ SciPy's `least_squares` takes some milliseconds for each call, and a sample need
 bounded Levenberg-Marquardt loop.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,37 +17,51 @@ from scipy.linalg.lapack import dposv
 AREA, CENTRE, WIDTH, GAUSSIAN, STRETCH = range(5)
 
 _NARROWEST_HZ = 0.2
-_FOUR_LN2 = 4 * np.log(2)
+_FOUR_LN2 = 4 * math.log(2)
+_GAUSS_HEIGHT = math.sqrt(_FOUR_LN2 / math.pi)
 _CONVERGED = 0.01  # of the misfit
 
 
-class Lines(NamedTuple):
-    """Pseudo-Voigt lines around 0 Hz. `splitting_hz` is the part of an offset that is due to coupling."""
+@dataclass(frozen=True)
+class Lines:
+    """Pseudo-Voigt lines around 0 Hz, a column of `table` each.
 
-    offset_hz: np.ndarray
-    weight: np.ndarray
-    width_hz: np.ndarray
-    gaussian: np.ndarray
-    splitting_hz: np.ndarray
+    Its rows are the offset from the shim in Hz, the offset from coupling in Hz, the weight, the full width at half
+    height in Hz and the Gaussian share.
+    """
+
+    table: np.ndarray
+
+    @property
+    def splitting_hz(self) -> np.ndarray:
+        return self.table[1]
+
+    @property
+    def weight(self) -> np.ndarray:
+        return self.table[2]
+
+    @property
+    def gaussian(self) -> float:
+        return float(self.weight @ self.table[4])
 
     def split(self, offsets_hz: np.ndarray, weights: np.ndarray) -> "Lines":
         """The multiplet whose every line has this shape."""
-        count, splitting_hz = len(offsets_hz), offsets_hz.repeat(len(self.weight))
-        offset_hz, weight, width_hz, gaussian, _ = np.concatenate([np.array(self)] * count, axis=1)
-        return Lines(
-            offset_hz + splitting_hz, weight * weights.repeat(len(self.weight)), width_hz, gaussian, splitting_hz
-        )
+        table = self.table[:, :, None].repeat(len(weights), axis=2)
+        table[1] += offsets_hz
+        table[2] *= weights
+        return Lines(table.reshape(5, -1))
 
     def at(self, hz: np.ndarray, extra_width_hz: float = 0.0, extra_gaussian: float = 0.0) -> np.ndarray:
         """The height of all lines together at each of `hz`, for a total area of 1."""
-        width_hz = np.maximum(self.width_hz + extra_width_hz, _NARROWEST_HZ)[:, None]
-        lorentz, gauss = _profiles(((hz - self.offset_hz[:, None]) / width_hz) ** 2)
-        return self.weight @ ((lorentz + (self.gaussian + extra_gaussian)[:, None] * (gauss - lorentz)) / width_hz)
+        shim_hz, splitting_hz, _, width_hz, gaussian = self.table[:, :, None]
+        width_hz = np.maximum(width_hz + extra_width_hz, _NARROWEST_HZ)
+        lorentz, gauss = _profiles(((hz - (shim_hz + splitting_hz)) / width_hz) ** 2)
+        return self.weight @ ((lorentz + (gaussian + extra_gaussian) * (gauss - lorentz)) / width_hz)
 
 
 def single_line(width_hz: float, gaussian: float = 0.0) -> Lines:
     """One line of this full width at half height."""
-    return Lines(*np.array([[0.0], [1.0], [width_hz], [gaussian], [0.0]]))
+    return Lines(np.array([[0.0], [0.0], [1.0], [width_hz], [gaussian]]))
 
 
 class Multiplet(NamedTuple):
@@ -58,11 +73,16 @@ class Multiplet(NamedTuple):
     lines: Lines
     limits: np.ndarray
 
+    def started_at(self, parameters: np.ndarray) -> "Multiplet":
+        return Multiplet(self.lines, np.concatenate([parameters[None], self.limits[1:]]))
+
 
 @dataclass(frozen=True)
 class Fit:
     """`parameters` is multiplets x 5 and `shapes` multiplets x points, each of area 1."""
 
+    multiplets: Sequence[Multiplet]
+    cost: float  # the sum of squared misfits and priors
     parameters: np.ndarray
     shapes: np.ndarray
     baseline: np.ndarray
@@ -90,17 +110,17 @@ def fit_multiplets(
     expected, spread, lowest, highest = limits[1:, free]
     precision = spread**-2.0
     # The baseline is linear and unbounded, so it is projected out once and for all.
-    basis = np.linalg.qr((baseline_terms / errors).T)[0]
+    terms, coefficients = baseline_smoother(baseline_terms, errors)
 
     def assess(trial: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         slopes = model.slopes(trial)
         misfit = (heights - trial[: model.count] @ slopes[: model.count]) / errors
-        misfit -= basis @ (misfit @ basis)
+        misfit -= coefficients @ misfit @ terms
         return misfit @ misfit + (trial[free] - expected) ** 2 @ precision, misfit, slopes
 
     def curvature(slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         jacobian = slopes[free] / errors
-        jacobian -= jacobian @ basis @ basis.T
+        jacobian -= jacobian @ coefficients.T @ terms
         normal = jacobian @ jacobian.T
         normal.flat[:: len(free) + 1] += precision
         return jacobian, normal
@@ -129,7 +149,13 @@ def fit_multiplets(
     normal.flat[:: len(free) + 1] *= 1 + 1e-9
     variances = _solve(normal, np.eye(len(free), model.count)).diagonal()
     baseline = heights - values[: model.count] @ shapes - residual
-    return Fit(values.reshape(5, -1).T, shapes, baseline, residual, np.sqrt(variances))
+    return Fit(multiplets, cost, values.reshape(5, -1).T, shapes, baseline, residual, np.sqrt(variances))
+
+
+def baseline_smoother(baseline_terms: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The terms in units of `errors`, and the matrix that gives their best coefficients for data in those units."""
+    terms = baseline_terms / errors
+    return terms, _solve(terms @ terms.T, terms)
 
 
 class _Model:
@@ -137,43 +163,35 @@ class _Model:
 
     def __init__(self, hz: np.ndarray, multiplets: Sequence[Multiplet]) -> None:
         self.count = len(multiplets)
-        self.lines = Lines(*np.concatenate([multiplet.lines for multiplet in multiplets], axis=1))
-        self.owner = np.arange(self.count).repeat([len(multiplet.lines.weight) for multiplet in multiplets])
-        self.shares = (self.owner == np.arange(self.count)[:, None]) * self.lines.weight
-        self.hz = hz
+        table = np.concatenate([multiplet.lines.table for multiplet in multiplets], axis=1)
+        shim_hz, self.splitting_hz, weight, self.width_hz, self.gaussian = table
+        self.owner = np.arange(self.count).repeat([multiplet.lines.table.shape[1] for multiplet in multiplets])
+        self.shares = (self.owner == np.arange(self.count)[:, None]) * weight
+        self.hz = hz - (shim_hz + self.splitting_hz)[:, None]
 
     def slopes(self, values: np.ndarray) -> np.ndarray:
         """The derivatives by every parameter, (5 x multiplets) x points. Those by the areas are the shapes."""
-        lines = self.lines
-        area, centre, width, gaussian, stretch = values.reshape(5, -1)[:, self.owner]
-        inverse_width = 1 / np.maximum(lines.width_hz + width, _NARROWEST_HZ)
-        distance = (self.hz - (centre + lines.offset_hz + stretch * lines.splitting_hz)[:, None]) * inverse_width[
-            :, None
-        ]
+        area, centre, width, gaussian, stretch = values.reshape(5, -1).take(self.owner, axis=1)
+        inverse_width = 1 / np.maximum(self.width_hz + width, _NARROWEST_HZ)
+        distance = (self.hz - (centre + stretch * self.splitting_hz)[:, None]) * inverse_width[:, None]
         lorentz, gauss = _profiles(distance * distance)
-        gaussian = (lines.gaussian + gaussian)[:, None]
+        gaussian = (self.gaussian + gaussian)[:, None]
         lorentz_part, gauss_part = (1 - gaussian) * lorentz, gaussian * gauss
         profile = lorentz_part + gauss_part
         falling = (4 * np.pi * lorentz * lorentz_part + 2 * _FOUR_LN2 * gauss_part) * distance
         unit = self.shares * inverse_width
         scaled = unit * area
         steep = scaled * inverse_width
-        return np.concatenate(
-            [
-                unit @ profile,
-                steep @ falling,
-                steep @ (falling * distance - profile),
-                scaled @ (gauss - lorentz),
-                (steep * lines.splitting_hz) @ falling,
-            ]
-        )
+        by_area, by_centre, by_width = unit @ profile, steep @ falling, steep @ (falling * distance - profile)
+        by_gaussian, by_stretch = scaled @ (gauss - lorentz), (steep * self.splitting_hz) @ falling
+        return np.concatenate([by_area, by_centre, by_width, by_gaussian, by_stretch])
 
 
 def _profiles(squared_distance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A Lorentzian and a Gaussian of area 1 and width 1."""
     lorentz = (0.5 / np.pi) / (0.25 + squared_distance)
     # The cap keeps exp away from its slow path for numbers that underflow.
-    gauss = np.sqrt(_FOUR_LN2 / np.pi) * np.exp(-_FOUR_LN2 * np.minimum(squared_distance, 16.0))
+    gauss = _GAUSS_HEIGHT * np.exp(-_FOUR_LN2 * np.minimum(squared_distance, 16.0))
     return lorentz, gauss
 
 

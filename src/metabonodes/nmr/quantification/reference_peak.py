@@ -21,20 +21,21 @@ from metabonodes.nmr.quantification.peak_model import (
 )
 from metabonodes.nmr.quantification.trace import Trace
 
-Q = dict(sm=0.7, ppw=2.5, good=0.012, e=0.004)
 REFERENCE_PROTONS = 9
 _SEARCH_PPM = 0.05
 _LEAST_SIGNAL_TO_NOISE = 20
-_POINTS_PER_WIDTH = 2.5
+_POINTS_PER_WIDTH = 3.3
+# Smoothing hides truncation ripples and details of shape that no model matches, and leaves areas as they are.
+_SMOOTHING_HZ = 0.7
 _NOISE_SPAN_HZ = 2.0  # further apart than this, noise is independent
 # 4.7 % of silicon is silicon-29, which couples with the methyl protons.
 _SILICON_SATELLITES = np.array([-3.3, 0.0, 3.3]), np.array([0.0235, 0.953, 0.0235])
 _NO_SATELLITES = np.zeros(1), np.ones(1)
 _MOST_LINES = 4
-_TOP_SHARE = 0.5
-_BROADENED = 1.2
+_BROADENED = 1.2  # times the width of the sample's narrow lines
 _USUAL_WIDTH_HZ = 1.5
-_GOOD_MISFIT = 0.012  # of the peak's height, at the worst point
+# Of the peak's height, at the worst point. A closer fit makes the tails, and with them all areas, less repeatable.
+_GOOD_MISFIT = 0.03
 _DSS_METHYLENE_PPM = 0.63
 
 
@@ -64,6 +65,11 @@ class Prepared:
     noise: float
     reference: Reference
 
+    @property
+    def any_area(self) -> float:
+        """An area far above any real one: the spread of a prior that says nothing."""
+        return 1e9 * self.noise * self.reference.width_hz
+
 
 def prepare(trace: Trace, spectrometer_mhz: float) -> Prepared:
     """Smooth, and measure noise and reference peak.
@@ -72,7 +78,7 @@ def prepare(trace: Trace, spectrometer_mhz: float) -> Prepared:
     """
     span = max(1, round(_NOISE_SPAN_HZ / trace.step_hz))
     noise_density = noise_level(trace.coarsened(span).heights) * np.sqrt(span * trace.step_hz)
-    trace = trace.smoothed(Q["sm"])
+    trace = trace.smoothed(_SMOOTHING_HZ)
     tallest = np.abs(np.nan_to_num(trace.heights)).max()
     if not tallest:
         raise UserError("The spectrum is empty.")
@@ -86,11 +92,11 @@ def prepare(trace: Trace, spectrometer_mhz: float) -> Prepared:
         if peak and is_typical
         else float(np.nan_to_num(narrow_hz, nan=max(_USUAL_WIDTH_HZ, 2 * trace.step_hz)))
     )
-    factor = max(1, min(int(width_hz / Q["ppw"] / trace.step_hz), len(trace.heights)))
+    factor = max(1, min(int(width_hz / _POINTS_PER_WIDTH / trace.step_hz), len(trace.heights)))
     trace, noise = trace.coarsened(factor), noise / np.sqrt(factor)
     shape, area, area_error = _fit_peak(trace, peak, noise) if peak else (None, np.nan, np.nan)
     if shape is None or not is_typical:
-        shape = single_line(width_hz, min(0.5, 0.5 * Q["sm"] / width_hz))
+        shape = single_line(width_hz, min(0.5, 0.5 * _SMOOTHING_HZ / width_hz))
     return Prepared(trace, noise, Reference(shape, width_hz, area, area_error, peak is not None and not is_typical))
 
 
@@ -123,18 +129,14 @@ def _find_peak(trace: Trace, spectrometer_mhz: float, noise: float) -> _Peak | N
     width_hz = high_hz - low_hz
     if not trace.covers(low_hz - 2 * width_hz, high_hz + 2 * width_hz):
         return None
-    top_width_hz = (
-        find_peaks(heights, height=heights[top], width=0, rel_height=_TOP_SHARE)[1]["widths"][0] * trace.step_hz
-    )
+    top_width_hz = find_peaks(heights, height=heights[top], width=0)[1]["widths"][0] * trace.step_hz
     return _Peak(float(hz[top]), float(heights[top]), width_hz, top_width_hz)
 
 
 def _narrow_width_hz(trace: Trace, noise: float) -> float:
     """The width of the narrower ones among the sample's tall, free-standing lines; NaN if there are too few."""
     heights, least = np.nan_to_num(trace.heights), _LEAST_SIGNAL_TO_NOISE * noise
-    tops, found = find_peaks(
-        heights, least, prominence=least, width=0, wlen=max(5, 40 / trace.step_hz), rel_height=_TOP_SHARE
-    )
+    tops, found = find_peaks(heights, least, prominence=least, width=0, wlen=max(5, 40 / trace.step_hz))
     free = found["prominences"] > 0.7 * heights[tops]
     widths = found["widths"][free][np.argsort(-found["prominences"][free])[:30]]
     return float(np.quantile(widths, 0.2) * trace.step_hz) if len(widths) >= 4 else np.nan
@@ -146,14 +148,14 @@ def _fit_peak(trace: Trace, peak: _Peak, noise: float) -> tuple[Lines | None, fl
     reach_hz = 8 + 6 * width_hz
     hz, heights = trace.cut(top_hz - reach_hz, top_hz + reach_hz)
     hz = hz - top_hz
-    errors = np.sqrt(noise**2 + Q["e"] ** 2 * height * np.maximum(heights - heights.min(), 0.05 * height))
+    errors = np.sqrt(noise**2 + 0.004**2 * height * np.maximum(heights - heights.min(), 0.05 * height))
 
     def fit(starts: np.ndarray, satellites: tuple[np.ndarray, np.ndarray]) -> Fit:
         lines = single_line(width_hz).split(*satellites)
         rest = [
             [0, 0, 0, 0.3, 0],
             [1e3 * height * width_hz, 3 * width_hz, 0.3 * width_hz, 0.1, 1],
-            [0, -reach_hz / 2, max(Q["sm"], 0.25 * width_hz) - width_hz, 0, 0],
+            [0, -reach_hz / 2, max(_SMOOTHING_HZ, 0.25 * width_hz) - width_hz, 0, 0],
             [np.inf, reach_hz / 2, 2 * width_hz, 1, 0],
         ]
         multiplets = [Multiplet(lines, np.array([start, *rest])) for start in starts]
@@ -174,7 +176,7 @@ def _fit_peak(trace: Trace, peak: _Peak, noise: float) -> tuple[Lines | None, fl
         return best
 
     def is_good(found: Fit) -> bool:
-        return bool(np.abs(found.residual).max() < Q["good"] * height + 4 * noise)
+        return bool(np.abs(found.residual).max() < _GOOD_MISFIT * height + 4 * noise)
 
     best = grow(_SILICON_SATELLITES)
     if np.interp(_SILICON_SATELLITES[0][::2], hz, best.residual).max() < -0.01 * height:
@@ -183,11 +185,10 @@ def _fit_peak(trace: Trace, peak: _Peak, noise: float) -> tuple[Lines | None, fl
     area = found[:, AREA].sum()
     if not area:
         return None, np.nan, np.nan
-    shape = Lines(
-        found[:, CENTRE], found[:, AREA] / area, width_hz + found[:, WIDTH], found[:, GAUSSIAN], 0 * found[:, AREA]
-    )
+    shim_hz, weights, widths_hz = found[:, CENTRE], found[:, AREA] / area, width_hz + found[:, WIDTH]
+    shape = Lines(np.array([shim_hz, np.zeros(len(found)), weights, widths_hz, found[:, GAUSSIAN]]))
     fine_hz = np.linspace(-width_hz, width_hz, 101)
-    shape = shape._replace(offset_hz=shape.offset_hz - fine_hz[shape.at(fine_hz).argmax()])
+    shape.table[0] -= fine_hz[shape.at(fine_hz).argmax()]  # shifts are read at the top of a peak
     area_error = np.hypot(
         noise * np.sqrt(trace.step_hz * 10 * width_hz), np.abs(best.residual).sum() * trace.step_hz / 2
     )

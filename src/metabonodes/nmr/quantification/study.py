@@ -11,9 +11,9 @@ from metabonodes.errors import UserError, name_some
 from metabonodes.nmr.blocks import JRES_BLOCKS, ONE_D, split_blocks
 from metabonodes.nmr.library import Signal
 from metabonodes.nmr.quantification.combining import BELOW_LIMIT, NOT_MEASURED, OK, combine_signals
-from metabonodes.nmr.quantification.evidence import Reading
 from metabonodes.nmr.quantification.integration import from_jres
 from metabonodes.nmr.quantification.measuring import Axis, Measurement, Measurer
+from metabonodes.nmr.quantification.reading import Reading
 from metabonodes.nmr.quantification.reference_peak import REFERENCE_PROTONS, looks_like_dss
 from metabonodes.parallel import Failure, Workers, map_in_processes, map_in_threads
 from metabonodes.progress import Progress, no_progress
@@ -160,9 +160,9 @@ def _is_referenced_to_glucose(spectra: Dataset) -> bool:
 
 
 def _as_sought(signal: Signal, offset_ppm: float, range_factor: float) -> Signal:
-    partner_ppm = None if signal.partner_ppm is None else signal.partner_ppm + offset_ppm
-    search_range_ppm = signal.search_range_ppm * range_factor
-    return replace(signal, ppm=signal.ppm + offset_ppm, partner_ppm=partner_ppm, search_range_ppm=search_range_ppm)
+    shifts = {name: getattr(signal, name) for name in ("ppm", "partner_ppm", "deuterated_ppm")}
+    moved = {name: ppm + offset_ppm for name, ppm in shifts.items() if ppm is not None}
+    return replace(signal, search_range_ppm=signal.search_range_ppm * range_factor, **moved)
 
 
 def _calibrate(

@@ -81,3 +81,21 @@ class Trace:
 
     def copy(self) -> Self:
         return replace(self, heights=self.heights.copy())
+
+
+def local_maxima(values: np.ndarray, floor: np.ndarray | float) -> np.ndarray:
+    """The indices of the maxima above `floor`, tallest first. The ends count, for peaks that lie just outside."""
+    is_top, rising = values > floor, values[1:] > values[:-1]
+    is_top[1:] &= rising
+    is_top[:-1] &= ~rising
+    tops = is_top.nonzero()[0]
+    return tops[(-values[tops]).argsort(kind="stable")]
+
+
+def valley_baseline(hz: np.ndarray, heights: np.ndarray, centre_hz: float, gap_hz: float = 0.0) -> np.ndarray:
+    """The straight line through the lowest point on either side, further than `gap_hz` from the centre."""
+    sides = (hz <= centre_hz - gap_hz, hz > centre_hz + gap_hz)
+    left, right = (int(np.where(side, heights, np.inf).argmin()) for side in sides)
+    if left >= right:
+        return np.full(len(hz), heights.min())
+    return heights[left] + (heights[right] - heights[left]) * (hz - hz[left]) / (hz[right] - hz[left])

@@ -1,0 +1,49 @@
+"""Methylene groups that exchange with the buffer's D2O, as creatinine's does within hours.
+
+The CHD form gives a signal of its own, from which the lost area is made up.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from metabonodes.nmr.library import DEUTERIUM_TRIPLET, Signal
+from metabonodes.nmr.quantification.reading import Reading
+
+_J_HD_HZ = 2.6  # a geminal coupling of 17 Hz, scaled by the gyromagnetic ratios
+_EXTRA_WIDTH_HZ = 0.8  # deuterium relaxes quickly
+_LEAST_ODDS = 0.04  # a smaller CHD signal cannot be told from the peaks around it
+
+
+def deuterated_forms(signals: Sequence[Signal]) -> dict[int, Signal]:
+    """The CHD signal for each signal that has one, by the index of that signal."""
+    return {
+        index: replace(
+            signal,
+            metabolite=f"{signal.metabolite} (CHD)",
+            ppm=signal.deuterated_ppm,
+            multiplicity=DEUTERIUM_TRIPLET,
+            j_hz=_J_HD_HZ,
+            jres_band="none",
+            partner_ppm=None,
+            extra_width_hz=signal.extra_width_hz + _EXTRA_WIDTH_HZ,
+            quantify=False,
+        )
+        for index, signal in enumerate(signals)
+        if signal.deuterated_ppm is not None
+    }
+
+
+def before_exchange(methylene: Reading, deuterated: Reading) -> Reading:
+    """The reading that the CH2 would give without exchange. Its two places exchange alike, which also gives the CD2."""
+    if not (methylene.area > methylene.limit and deuterated.area > deuterated.limit and not deuterated.ambiguous):
+        return methylene
+    # Of a share p of deuterium, the areas are 2 (1 - p)^2 and 2 p (1 - p).
+    odds = min(deuterated.area / methylene.area, 1.0)
+    odds *= odds**2 / (
+        odds**2 + _LEAST_ODDS**2
+    )  # fades in, so that replicates do not fall on both sides of a threshold
+    gain = (1 + odds) ** 2
+    error = np.hypot(gain * methylene.error, 2 * deuterated.error)
+    return methylene._replace(area=gain * methylene.area, error=error, jres_area=gain * methylene.jres_area)
