@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -41,7 +42,10 @@ class Annotations:
         """The column with the first of these names that holds anything, or ''."""
         names = {column_key(name): name for name in reversed(self.columns)}
         found = (names[key] for key in spellings if key in names)
-        return next((name for name in found if any(self.text(name))), "")
+        return next((name for name in found if self.holds_anything(name)), "")
+
+    def holds_anything(self, name: str) -> bool:
+        return not _NO_TEXT.issuperset(self.columns[name])
 
     def text(self, name: str) -> list[str | None]:
         return [None if cell in _NO_TEXT else cell for cell in self.columns[name]]
@@ -73,6 +77,7 @@ class Annotations:
         return pa.array(self.text(name), TEXT)
 
 
+@lru_cache(maxsize=1024)
 def column_key(name: str) -> str:
     """`name_key`, but a percent sign counts, and ISA-Tab's wrapping does not."""
     return name_key(

@@ -1,6 +1,7 @@
 """The many spellings of type, batch, order, group and dilution, brought to the columns that the nodes look for."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -47,22 +48,24 @@ _COVARIATES = keys(
 )
 _TYPE_WORDS = {
     "sample": keys(
-        "sample samples s studysample experimentalsample biologicalsample subject unknown unk analyte assay study "
+        "sample samples studysample experimentalsample biologicalsample subject unk analyte assay study "
         "echant echantillon"
     ),
     "qc": keys(
         "qc qcs pool pools pooled pooledqc qcpool qcpooled poolqc pqc qcsample pooledsample qualitycontrol "
-        "qualitycontrolsample pooledqualitycontrol pooledqualitycontrolsample studypool studyreference sr lot"
+        "qualitycontrolsample pooledqualitycontrol pooledqualitycontrolsample studypool studyreference"
     ),
-    "blank": keys("blank blanks blk blanc b"),
+    "blank": keys("blank blanks blk blanc"),
     "dilution": keys("dilution dilutionqc qcdilution dilutedqc dqc dilutionseries serialdilution linearityreference"),
     "reference": keys(
-        "reference externalreference longtermreference ltr methodreference referencecompound referencematerial "
-        "standard std calibrant calibration calibrator"
+        "externalreference longtermreference ltr methodreference referencecompound referencematerial "
+        "calibrant calibration calibrator"
     ),
 }
 _TYPE_OF_WORD = {word: kind for kind, words in _TYPE_WORDS.items() for word in words}
-_ALSO_GROUP_NAMES = keys("b s sr lot unknown reference standard std")
+# These may as well name groups, so they count only in a column that is known to hold types.
+_VAGUE_WORDS = {"s": "sample", "unknown": "sample", "b": "blank", "sr": "qc", "lot": "qc"}
+_VAGUE_WORDS |= dict.fromkeys(keys("reference standard std"), "reference")
 _RESERVED = ("sample_id", "values", "layout")
 
 
@@ -101,22 +104,24 @@ def describe_samples(
         standard["sample_type_label"] = pa.array(given.text("sample_type"), TEXT)
     names = unique_names(others, [*_RESERVED, *standard])
     columns = standard | {new: given.typed(name, warn) for name, new in zip(others, names, strict=True)}
-    group_words = {word: kind for word, kind in words.items() if word not in _ALSO_GROUP_NAMES}
-    group_words |= {name_key(label): kind for label, kind in (labels or {}).items()}
     groups = given.text(sources["group"]) if "group" in sources else []
-    implied = [_type_of(group or "", group_words) for group in groups]
+    implied = [_type_of(group or "", words) for group in groups]
     return SampleDescription(columns, [None if kind == "sample" else kind for kind in implied], sources)
 
 
 def _find_sources(given: Annotations, chosen: Mapping[str, str], words: Mapping[str, str]) -> dict[str, str]:
     sources = {ours: ours if ours in given.columns else given.find(names) for ours, names in SAMPLE_COLUMNS.items()}
+    for ours in ("injection_order", "dilution"):  # 'Order' may also be Primates
+        if sources[ours] and not re.search(r"\d", "".join(given.columns[sources[ours]])):
+            sources[ours] = ""
     if not sources["sample_type"]:
         typed = (name for name in given.columns if column_key(name).endswith(("type", "role")))
         sources["sample_type"] = next((name for name in typed if _names_types(given.text(name), words)), "")
-    kinds = sources["sample_type"]
+    kinds, vocabulary = sources["sample_type"], {**_VAGUE_WORDS, **words}
     # 'Type' may as well hold tumour and normal, alone or beside QC.
-    if kinds and not sources["group"] and not any(_type_of(c or "", words) == "sample" for c in given.text(kinds)):
-        sources["group"] = kinds if any(c and not _type_of(c, words) for c in given.text(kinds)) else ""
+    found = {_type_of(cell, vocabulary) for cell in set(given.text(kinds)) if cell} if kinds else set()
+    if None in found and "sample" not in found:
+        sources["group"] = sources["group"] or kinds
     if kinds and kinds != "sample_type" and not _names_types(given.text(kinds), words):
         sources["sample_type"] = ""
     sources["group"] = sources["group"] or next((n for n in given.columns if n.startswith("Factor Value")), "")
@@ -138,7 +143,22 @@ def _convert(
         case "dilution":
             return to_array(_relative_concentrations(given, theirs, warn), NUMBER)
         case _:
-            return pa.array(given.text(theirs), TEXT)
+            return pa.array(_labels(given, theirs, warn), TEXT)
+
+
+def _labels(given: Annotations, column: str, warn: Callable[[str], None]) -> list[str | None]:
+    """Groups or batches. pandas writes batch 1 as 1.0 once the column has a gap."""
+    labels = given.text(column)
+    if all(re.fullmatch(r"\d+\.0", label) for label in labels if label):
+        labels = [label and label.removesuffix(".0") for label in labels]
+    spellings: dict[str, list[str]] = {}
+    for label in dict.fromkeys(filter(None, labels)):
+        spellings.setdefault(" ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".").split()), []).append(
+            label
+        )
+    if alike := [label for same in spellings.values() if len(same) > 1 for label in same]:
+        warn(f"Column '{column}' has labels that look alike but count as different: {name_some(alike, 6)}.")
+    return labels
 
 
 def _type_of(label: str, words: Mapping[str, str]) -> str | None:
@@ -147,26 +167,18 @@ def _type_of(label: str, words: Mapping[str, str]) -> str | None:
 
 
 def _names_types(cells: Sequence[str | None], words: Mapping[str, str]) -> bool:
-    """A lone letter proves nothing: the types A and B are no blanks."""
-    found = {name_key(cell) for cell in cells if cell and _type_of(cell, words)}
-    return bool(found - set(_ALSO_GROUP_NAMES))
+    return any(_type_of(cell, words) for cell in set(cells) if cell)
 
 
 def _sample_types(
     given: Annotations, column: str, words: Mapping[str, str], warn: Callable[[str], None]
 ) -> list[str | None]:
-    labels = given.text(column)
-    kinds = [_type_of(label, words) if label else None for label in labels]
-    if "sample" not in kinds:  # then the other labels are the study's groups, whatever they are called
-        kinds = (
-            [
-                label and (kind if kind and _names_types([label], words) else "sample")
-                for label, kind in zip(labels, kinds, strict=True)
-            ]
-            if not all(kind for kind, label in zip(kinds, labels, strict=True) if label)
-            else kinds
-        )
-    elif unknown := sorted({label for label, kind in zip(labels, kinds, strict=True) if label and not kind}):
+    labels, vocabulary = given.text(column), {**_VAGUE_WORDS, **words}
+    kinds = [label and _type_of(label, vocabulary) for label in labels]
+    unknown = sorted({label for label, kind in zip(labels, kinds, strict=True) if label and not kind})
+    if unknown and "sample" not in kinds:  # then they are the study's groups, whatever they are called
+        kinds = [label and (_type_of(label, words) or "sample") for label in labels]
+    elif unknown:
         warn(
             f"The sample types {name_some(unknown)} are not known, so those rows count as neither study samples, QCs "
             "nor blanks. To change that, name them in the settings of Add Sample Sheet."

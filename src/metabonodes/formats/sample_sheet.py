@@ -10,7 +10,18 @@ from pathlib import Path
 from metabonodes.errors import UserError, counted, name_some
 from metabonodes.formats.annotations import Annotations, column_key
 from metabonodes.formats.sample_columns import SAMPLE_FACTS, SAMPLE_ID_NAMES
-from metabonodes.formats.tabular import MAX_TITLE_ROWS, Row, Table, TableFile, is_comment, sheets_of, table_under, trim
+from metabonodes.formats.tabular import (
+    MAX_TITLE_ROWS,
+    Row,
+    Table,
+    TableFile,
+    count_filled,
+    is_comment,
+    lacks_corner,
+    sheets_of,
+    table_under,
+    trim,
+)
 
 _EXTENSION = re.compile(r"\.(mzml|mzxml|mzdata|cdf|netcdf|raw|d|wiff2?|lcd|abf|nmrml|fid|j?dx|jdf|zip)(\.gz)?$", re.I)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[-. ][A-Za-z]{3}|[A-Za-z]{3}[-. ]\d\d")
@@ -30,20 +41,26 @@ class JoinedSheet:
 def without_extension(name: str) -> str:
     """The name of a raw data file, less its folder and extension. Other names stay as they are."""
     stem = _EXTENSION.sub("", name.rstrip("/\\"))
-    return re.split(r"[/\\]", stem)[-1] or name if stem != name.rstrip("/\\") else name
+    return (re.split(r"[/\\]", stem)[-1] or name) if stem != name.rstrip("/\\") else name
 
 
-def join_sheet(
-    path: Path, ids: Sequence[str], *, id_column: str = "", sheet: str = "", what: str = "sample"
-) -> JoinedSheet:
-    """Match `ids` to the rows of the first sheet that has any of them. No match at all is refused."""
-    refusal = None
+def join_sheet(path: Path, ids: Sequence[str], *, id_column: str = "", sheet: str = "") -> JoinedSheet:
+    """Match sample ids to the rows of the first sheet that has any of them. No match at all is refused."""
+    refusals = []
     for file in sheets_of(path, sheet):
         try:
-            return _join(_table_of(file, ids), ids, id_column, what)
+            table = _table_of(file, ids)
+            return _join(
+                table, ids, _named_column(table, id_column) if id_column else _best_column(table, ids), "sample"
+            )
         except UserError as error:
-            refusal = refusal or error
-    raise refusal or UserError(f"'{path.name}' is empty. Choose the file that holds the table.")
+            refusals.append(error)
+    raise refusals[0]
+
+
+def join_metadata(file: TableFile, ids: Sequence[str], what: str) -> JoinedSheet:
+    """The same for a table that a program wrote, with the ids of each 'sample' or 'variable' in its first column."""
+    return _join(_table_of(file, ids), ids, 0, what)
 
 
 def _table_of(file: TableFile, ids: Sequence[str]) -> Table:
@@ -51,8 +68,10 @@ def _table_of(file: TableFile, ids: Sequence[str]) -> Table:
     rows = [row for row in islice(file.rows(), MAX_TITLE_ROWS) if not is_comment(row.cells)]
     if not rows:
         raise UserError(f"'{file.name}' is empty. Choose the file that holds the table.")
-    widest = max(sum(map(bool, row.cells)) for row in rows)
-    wide = [row for row in rows if sum(map(bool, row.cells)) > widest / 2 or row.cells[0] == ""][:3] or rows
+    if lacks_corner(file, rows[0], rows[1:]) and count_filled(rows[0]) > 1:
+        return table_under(file, rows[0])
+    widest = max(count_filled(row) for row in rows)
+    wide = [row for row in rows if count_filled(row) > widest / 2 or row.cells[0] == ""][:3] or rows
     known = set(ids)
     above = list(takewhile(lambda row: not known.intersection(row.cells[:2]), wide)) or wide[:1]
     header = max(above, key=_header_fitness)
@@ -68,31 +87,51 @@ def _header_fitness(row: Row) -> tuple[int, int]:
 
 def _first_full(rows: Sequence[Row], width: int) -> Row:
     """The column of ids may have no name."""
-    return next((row for row in rows if sum(map(bool, row.cells)) + (not row.cells[0]) >= width), rows[0])
+    return next((row for row in rows if count_filled(row) + (not row.cells[0]) >= width), rows[0])
 
 
-def _join(table: Table, ids: Sequence[str], id_column: str, what: str) -> JoinedSheet:
-    candidates = _id_candidates(table, id_column)
-    matches = {index: _match(ids, table.text(index)) for index in candidates}
-    best = max(matches, key=lambda index: len(matches[index]))
-    if not matches[best] and not id_column:
-        # Numbers could match an age or a position by chance.
-        words = [name if re.search(r"[^\W\d]", name) else "" for name in ids]
-        others = (i for i, name in enumerate(table.header) if column_key(name) not in SAMPLE_FACTS)
-        matches |= {index: _match(words, table.text(index)) for index in others}
-        best = max(matches, key=lambda index: len(matches[index]))
-    names, found = table.text(best), matches[best]
+def _named_column(table: Table, name: str) -> int:
+    keys = [column_key(other) for other in table.header]
+    if column_key(name) not in keys:
+        raise UserError(f"'{table.file.name}' has no column '{name}'. Choose from {name_some(table.header, 20)}.")
+    return table.header.index(name) if name in table.header else keys.index(column_key(name))
+
+
+def _best_column(table: Table, ids: Sequence[str]) -> int:
+    """The column that matches most ids. Ids that are numbers could match an age or a row number by chance."""
+    keys = [column_key(name) for name in table.header]
+    named = [keys.index(key) for key in SAMPLE_ID_NAMES if key in keys]
+    first = next((index for index in range(len(keys)) if any(table.text(index))), 0)
+    counts_rows = table.text(first) in ([str(n + start) for n in range(len(table))] for start in (0, 1))
+    likely = named if named and (counts_rows or keys[first] in SAMPLE_FACTS) else [*named, first]
+    n_matched = {index: len(_match(ids, table.text(index))) for index in likely}
+    if not any(n_matched.values()):
+        if first not in likely and keys[first] not in SAMPLE_FACTS and set(table.text(first)) == set(ids):
+            table.warnings.append(
+                f"Samples were matched to the row numbers in the first column of '{table.file.name}'."
+            )
+            return first
+        words = [name for name in ids if re.search(r"[^\W\d]", name)]
+        n_matched |= {i: len(_match(words, table.text(i))) for i, key in enumerate(keys) if key not in SAMPLE_FACTS}
+    return max(n_matched, key=n_matched.__getitem__)
+
+
+def _join(table: Table, ids: Sequence[str], column: int, what: str) -> JoinedSheet:
+    names = table.text(column)
+    found = _match(ids, names)
     if ids and not found:
         raise UserError(
             f"None of the {what} ids ({name_some(ids, 3)}) is in '{table.file.name}', whose column "
-            f"'{table.header[best]}' holds {name_some(names, 3)}. {_remedy(ids, names)}"
+            f"'{table.header[column]}' holds {name_some(names, 3)}. {_remedy(ids, names)}"
         )
     used = set(found.values())
     row_of = _rows_by_name(table, names, used)
     rows = [row_of[found[name]] if name in found else None for name in ids]
     unused = [name for name in row_of if name and name not in used]
     warnings = table.warnings
-    if respelled := [f"{ours}' = '{theirs}" for ours, theirs in found.items() if _stem(ours) != _stem(theirs)]:
+    if respelled := [
+        f"{ours}' = '{theirs}" for ours, theirs in found.items() if ours != theirs and _stem(ours) != _stem(theirs)
+    ]:
         warnings.append(
             f"Ids that are spelled differently in '{table.file.name}' were matched: {name_some(respelled)}."
         )
@@ -101,21 +140,7 @@ def _join(table: Table, ids: Sequence[str], id_column: str, what: str) -> Joined
         warnings.append(
             f"'{table.file.name}' has no row for {counted(len(lacking), what)}: {name_some(lacking)}.{rest}"
         )
-    return JoinedSheet(Annotations.of_table(table, rows, without=best), rows, table.header[best], unused, warnings)
-
-
-def _id_candidates(table: Table, id_column: str) -> list[int]:
-    header = [column_key(name) for name in table.header]
-    if id_column:
-        if column_key(id_column) not in header:
-            raise UserError(
-                f"'{table.file.name}' has no column '{id_column}'. Choose from {name_some(table.header, 20)}."
-            )
-        return [table.header.index(id_column) if id_column in table.header else header.index(column_key(id_column))]
-    named = [header.index(key) for key in SAMPLE_ID_NAMES if key in header]
-    first = next((index for index in range(len(header)) if any(table.text(index))), 0)
-    counts_rows = table.text(first) in ([str(n + start) for n in range(len(table))] for start in (0, 1))
-    return named if named and (counts_rows or header[first] in SAMPLE_FACTS) else [*named, first]
+    return JoinedSheet(Annotations.of_table(table, rows, without=column), rows, table.header[column], unused, warnings)
 
 
 def _match(ids: Sequence[str], names: Sequence[str]) -> dict[str, str]:
@@ -123,7 +148,7 @@ def _match(ids: Sequence[str], names: Sequence[str]) -> dict[str, str]:
     distinct = [name for name in dict.fromkeys(names) if name]
     found: dict[str, str] = {}
     spellings: list[Callable[[str], str]] = [str, trim, _stem, _loose]
-    for spell in spellings:
+    for spell in takewhile(lambda _: len(found) < len(ids), spellings):
         ours, theirs, taken = Counter(map(spell, ids)), Counter(map(spell, distinct)), set(found.values())
         free = {spell(name): name for name in distinct if theirs[spell(name)] == 1 and name not in taken}
         found |= {
@@ -148,7 +173,7 @@ def _stem(name: str) -> str:
 
 def _loose(name: str) -> str:
     """R turns spaces and dashes into points and puts X before a digit; KniMet turns spaces into underscores."""
-    return re.sub(r"[ .\-]", "_", re.sub(r"^X(?=\d)", "", _stem(name))).casefold()
+    return re.sub(r"[\s.\-]", "_", re.sub(r"^X(?=\d)", "", _stem(name))).casefold()
 
 
 def _remedy(ids: Sequence[str], names: Sequence[str]) -> str:

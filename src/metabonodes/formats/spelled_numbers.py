@@ -14,6 +14,7 @@ MISSING_WORDS = frozenset(
 )
 
 _PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u2019": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_PLAIN_SIGNS |= {0xFEE0 + ord(sign): sign for sign in "0123456789+-.,"}  # full width, from East Asian keyboards
 _SPELLING = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}([{other}' ])(?:\d{{2,3}}\1)*\d{{3}})"
@@ -23,6 +24,7 @@ _SPELLING = {
     for mark, other in (".,", ",.")
 }
 _GROUPING = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
+_SIMPLE = re.compile(r"-?\d{1,30}(?:\.\d+)?", re.ASCII)  # nearly every cell, and worth a short cut
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 
 
@@ -32,6 +34,8 @@ def is_missing(cell: str) -> bool:
 
 def read_number(cell: str, decimal_mark: str) -> float | None:
     """The finite number that a trimmed cell spells with this decimal mark, NaN if it is missing, else None."""
+    if decimal_mark == "." and _SIMPLE.fullmatch(cell):
+        return float(cell)
     if is_missing(cell):
         return math.nan
     if not _SPELLING[decimal_mark].fullmatch(cell := cell.translate(_PLAIN_SIGNS)):
@@ -42,19 +46,21 @@ def read_number(cell: str, decimal_mark: str) -> float | None:
 
 def is_number(cell: str) -> bool:
     """Whether the cell spells a number with either decimal mark."""
-    return not is_missing(cell) and any(read_number(cell, mark) is not None for mark in ".,")
+    if cell[:1].isalpha() or is_missing(cell):
+        return False
+    return read_number(cell, ".") is not None or read_number(cell, ",") is not None
 
 
 def is_ambiguous(cell: str) -> bool:
     """Whether the cell is like 1,234 or 1.234, whose mark may group thousands or start decimals."""
-    return bool(_EITHER_WAY.fullmatch(cell.translate(_PLAIN_SIGNS)))
+    return bool(_EITHER_WAY.fullmatch(cell if cell.isascii() else cell.translate(_PLAIN_SIGNS)))
 
 
 def proven_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell can only be read with: '0,5' and '1.234.567' both prove the comma."""
     proven = set()
     for cell in cells:
-        if "." in cell or "," in cell:
+        if "," in cell or ("." in cell and not ("." in proven and _SIMPLE.fullmatch(cell))):
             fitting = [mark for mark in ".," if read_number(cell, mark) is not None]
             if len(fitting) == 1:
                 proven.add(fitting[0])
@@ -78,7 +84,7 @@ def parse_numbers(cells: Sequence[str], where: Callable[[int], str], file_mark: 
         )
     mark = min(proven) if proven else file_mark(cells[doubtful[0]]) if doubtful else "."
     # A lone 1,234 among 3.04 and 2.5 is more likely a slip of the finger than a thousand.
-    has_groups = any(proven_marks([cell]) and ("," if mark == "." else ".") in cell for cell in cells)
+    has_groups = bool(proven_marks(cell for cell in cells if ("," if mark == "." else ".") in cell))
     for index in doubtful:
         if not mark or (proven and mark not in cells[index] and not has_groups):
             raise ambiguous_number(where(index), cells[index])

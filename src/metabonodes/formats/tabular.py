@@ -30,6 +30,7 @@ Synonyms = Mapping[str, Iterable[str]]  # our name for a column -> its other spe
 
 _SAMPLE_CHARACTERS = 2**20  # enough lines to tell the separator
 _PADDING = " \t\n\r\x0b\x0c\x1a\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
+_NEEDS_TRIMMING = re.compile(r"[^!-&(-<>-~]")  # all but the visible ASCII signs, and the two guards below
 _KEPT_AS_TEXT = re.compile(r"""'('*[=+\-@].*)|="(.*)\"""", re.DOTALL)  # two ways to stop Excel from interpreting
 
 
@@ -50,6 +51,8 @@ class TableFile:
         self.sheet_names: list[str] = []
         if isinstance(self._source, Workbook):
             self.sheet, self.sheet_names = self._source.sheet, self._source.sheet_names
+            if self._source.has_errors:
+                self.warnings.append(f"'{self.name}' has cells with errors such as #DIV/0!. They count as empty.")
         else:
             self.separator = find_separator(_first_lines(self._source))
             self.warnings += filter(None, [self._source.doubt])
@@ -67,7 +70,8 @@ class TableFile:
         return split_records(self._watch_end(self._source.lines(progress)), self.separator, self.name)
 
     def cells_of(self, record: str | list[str]) -> list[str]:
-        return [trim(cell) for cell in (record.split(self.separator) if isinstance(record, str) else record)]
+        cells = record.split(self.separator) if isinstance(record, str) else record
+        return [trim(cell) for cell in cells] if _NEEDS_TRIMMING.search("".join(cells)) else cells
 
     def place(self, line: int, column: str = "") -> str:
         """The start of a message: Line 7 of 'a.csv', column 'mz',"""
@@ -219,8 +223,12 @@ def trim(cell: str) -> str:
 
 
 def is_comment(cells: Sequence[str]) -> bool:
-    """A row such as '# checked'. One such as '#12,control' is data."""
-    return cells[0].startswith("#") and (cells[0].startswith("# ") or not any(cells[1:]))
+    """A row such as '# checked', or the fence of a pasted block. One such as '#12,control' is data."""
+    return cells[0].startswith(("# ", "```")) or (bool(re.match(r"#[^\W\d]|##", cells[0])) and not any(cells[1:]))
+
+
+def count_filled(row: Row) -> int:
+    return len(row.cells) - row.cells.count("")
 
 
 def without_empty_end(cells: list[str]) -> list[str]:
@@ -254,7 +262,7 @@ def _no_header(file: TableFile, columns: Synonyms, required: Collection[str]) ->
     rows = list(islice(file.rows(), MAX_TITLE_ROWS))
     if not rows:
         return UserError(f"'{file.name}' is empty. Choose the file that holds the table.")
-    best = max(rows, key=lambda row: (len(find_columns(row.cells, columns)), sum(map(bool, row.cells))))
+    best = max(rows, key=lambda row: (len(find_columns(row.cells, columns)), count_filled(row)))
     lacking = [name for name in required or columns if name not in find_columns(best.cells, columns)]
     return UserError(
         f"'{file.name}' has no column {name_some(lacking)}: line {best.line} reads "

@@ -26,13 +26,22 @@ _BYTE_ORDER_MARKS = {  # UTF-32 first: its little-endian mark starts with that o
 }
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
 _NON_ASCII_WORD = re.compile(rb"[^\t\r\n,;\"]{0,20}[\x80-\xff][^\t\r\n,;\"]{0,20}")
+_AS_WESTERN = "metabonodes.western"
+
+
+def _decode_as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_AS_WESTERN, _decode_as_western)
 
 
 class TextFile:
     """A text file whose encoding has been worked out. `doubt` is a warning for the user where that was a guess."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.doubt = path, ""
+        self.path, self.doubt, self._on_error = path, "", "strict"
         if self._size_on_disk() > MAX_TEXT_BYTES:
             raise self._too_large()
         with self._open() as (stream, _):
@@ -41,7 +50,7 @@ class TextFile:
     def lines(self, progress: Progress = no_progress) -> Iterator[str]:
         """Each line, ending in a plain line feed unless it is the last and has none."""
         size, characters, reported = self._size_on_disk(), 0, 0
-        with self._open() as (stream, on_disk), io.TextIOWrapper(stream, self.encoding) as text:
+        with self._open() as (stream, on_disk), io.TextIOWrapper(stream, self.encoding, self._on_error) as text:
             while line := text.readline(MAX_LINE_CHARACTERS + 1):
                 characters += len(line)
                 if len(line) > MAX_LINE_CHARACTERS or characters > MAX_TEXT_BYTES:
@@ -78,14 +87,21 @@ class TextFile:
             try:
                 decoder.decode(block)
             except UnicodeDecodeError:
-                words = _NON_ASCII_WORD.findall(block)[:500] or [b""]
-                encoding = _guess_code_page(b" ".join(words))
-                self.doubt = (
-                    f"'{self.path.name}' does not state its encoding and was read as {encoding}. If "
-                    f"'{words[0].decode(encoding, 'replace')}' looks wrong, save the file as CSV UTF-8 or xlsx."
-                )
-                return encoding
+                return self._guess_encoding(_NON_ASCII_WORD.findall(block)[:500] or [b""])
         return "utf-8"
+
+    def _guess_encoding(self, words: list[bytes]) -> str:
+        as_utf8 = b" ".join(words).decode("utf-8", "replace")
+        n_broken = as_utf8.count("\ufffd")
+        if sum(not sign.isascii() for sign in as_utf8) > 3 * n_broken:  # UTF-8 with a letter pasted from elsewhere
+            encoding, self._on_error = "utf-8", _AS_WESTERN
+        else:
+            encoding = _guess_code_page(b" ".join(words))
+        self.doubt = (
+            f"'{self.path.name}' does not state its encoding and was read as {encoding}. If "
+            f"'{words[0].decode(encoding, 'replace')}' looks wrong, save the file as CSV UTF-8 or xlsx."
+        )
+        return encoding
 
     def _too_large(self) -> UserError:
         return UserError(

@@ -8,8 +8,10 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
+from metabonodes.errors import name_some
 from metabonodes.formats.annotations import Annotations, column_key, unique_names
 from metabonodes.formats.sample_columns import keys
+from metabonodes.formats.spelled_numbers import is_missing, is_number
 from metabonodes.tables import NUMBER, TEXT, to_array
 
 TimeUnit = Literal["auto", "seconds", "minutes"]
@@ -46,6 +48,7 @@ _TEXTS = {
 KNOWN_NAMES = frozenset(
     (*_SECONDS, *_MINUTES, *_UNSTATED, *_CHARGE, *(key for names in (_NUMBERS | _TEXTS).values() for key in names))
 )
+_LIST = re.compile(r"[|;] ?\d")
 _NO_NAME = ("Unknown", "No record")
 _LONGEST_RUN_MIN = 60  # and no separation ends within as many seconds
 _RESERVED = ("variable_id", "position", "layout")
@@ -58,50 +61,51 @@ def describe_variables(
 
     The unit of the retention time is `unit`, else the one in its column's name, else the program's `usual_unit`.
     """
-    columns: dict[str, pa.Array] = {}
-    used = set()
-    for ours, names in _NUMBERS.items():
-        if theirs := given.find(names):
-            numbers = _single_numbers(given, theirs, warn)
-            # Programs write 0 or -1 for a mass or cross section that they do not know.
-            columns[ours] = to_array(numbers if ours == "ppm" else np.where(numbers > 0, numbers, np.nan), NUMBER)
-            used.add(theirs)
     # XCMS's rtmin is the start of the peak; beside rtmax it is no time in minutes.
-    minutes = _MINUTES[1:] if given.find(["rtmax"]) else _MINUTES
-    if theirs := given.find([*_SECONDS, *minutes, *_UNSTATED]):
-        stated = "seconds" if column_key(theirs) in _SECONDS else "minutes" if column_key(theirs) in minutes else ""
-        times = _single_numbers(given, theirs, warn)
-        in_minutes = unit == "minutes" if unit != "auto" else _is_in_minutes(times, theirs, stated or usual_unit, warn)
-        columns["rt_s"] = to_array(times * 60 if in_minutes else times, NUMBER)
-        used.add(theirs)
-    if theirs := given.find(_CHARGE):
-        charges = [re.sub(r"^(\d+)([+-])$", r"\2\1", cell) for cell in given.columns[theirs]]
-        if all(
-            re.fullmatch(r"[+-]?\d{1,3}([.,]0+)?", cell)
-            for cell, text in zip(charges, given.text(theirs), strict=True)
-            if text
-        ):
-            columns["charge"] = replace(given, columns={theirs: charges}).whole_numbers(theirs)
-            used.add(theirs)
-    for ours, names in _TEXTS.items():
-        if theirs := given.find(names):
+    times = (*_SECONDS, *(_MINUTES[1:] if given.find(["rtmax"]) else _MINUTES), *_UNSTATED)
+    spellings = {"mz": _NUMBERS["mz"], "rt_s": times, **_NUMBERS, "charge": _CHARGE, **_TEXTS}
+    sources = {ours: theirs for ours, names in spellings.items() if (theirs := given.find(names))}
+    columns: dict[str, pa.Array] = {}
+    for ours, theirs in sources.items():
+        if ours == "rt_s":
+            columns[ours] = to_array(
+                _seconds(_single_numbers(given, theirs, warn), theirs, unit, usual_unit, warn), NUMBER
+            )
+        elif ours == "charge":
+            columns[ours] = _charges(given, theirs, warn)
+        elif ours in _TEXTS:
             columns[ours] = pa.array([None if cell in _NO_NAME else cell for cell in given.text(theirs)], TEXT)
-            used.add(theirs)
+        else:  # programs write 0 or -1 for a mass or cross section that they do not know
+            numbers = _single_numbers(given, theirs, warn)
+            columns[ours] = to_array(numbers if ours == "ppm" else np.where(numbers > 0, numbers, np.nan), NUMBER)
     if "polarity" not in given.columns and any(polarities := _polarities(columns)):
         columns["polarity"] = pa.array(polarities, TEXT)
-    others = [name for name in given.columns if name not in used and any(given.text(name))]
-    names = tuple(unique_names(others, [*_RESERVED, *columns]))
+    others = [name for name in given.columns if name not in sources.values() and given.holds_anything(name)]
+    names = unique_names(others, [*_RESERVED, *columns])
     return columns | {new: given.typed(name, warn) for name, new in zip(others, names, strict=True)}
 
 
+def _charges(given: Annotations, column: str, warn: Callable[[str], None]) -> pa.Array:
+    """2, -1 or 2+."""
+    cells = [re.sub(r"^(\d+)([+-])$", r"\2\1", cell) for cell in given.columns[column]]
+    if odd := {cell for cell in set(cells) if not (is_number(cell) or is_missing(cell))}:
+        warn(f"Column '{column}' holds {name_some(sorted(odd))}, which is no charge. Those cells were read as missing.")
+    return replace(given, columns={column: ["" if cell in odd else cell for cell in cells]}).whole_numbers(column)
+
+
 def _single_numbers(given: Annotations, column: str, warn: Callable[[str], None]) -> np.ndarray:
-    cells = ["" if re.search(r"\d ?[|;] ?\d", cell) else cell for cell in given.columns[column]]
+    cells = ["" if _LIST.search(cell) else cell for cell in given.columns[column]]
     if cells != given.columns[column]:
         warn(f"Some cells of column '{column}' list several numbers. They were read as missing.")
     return replace(given, columns={column: cells}).numbers(column)
 
 
-def _is_in_minutes(times: np.ndarray, column: str, stated: str, warn: Callable[[str], None]) -> bool:
+def _seconds(
+    times: np.ndarray, column: str, unit: TimeUnit, usual: TimeUnit, warn: Callable[[str], None]
+) -> np.ndarray:
+    if unit != "auto":
+        return times * 60 if unit == "minutes" else times
+    stated = "seconds" if column_key(column) in _SECONDS else "minutes" if column_key(column) in _MINUTES else usual
     last = float(np.nan_to_num(times).max(initial=0))
     short, remedy = 0 < last <= _LONGEST_RUN_MIN, "If that is wrong, set 'Retention time unit'."
     if stated == "auto" and 0 < last <= 3 * _LONGEST_RUN_MIN:
@@ -111,7 +115,7 @@ def _is_in_minutes(times: np.ndarray, column: str, stated: str, warn: Callable[[
         warn(f"Column '{column}' was read as seconds, but ends at {last:g}, which looks like minutes. {remedy}")
     elif stated == "minutes" and last > 5 * _LONGEST_RUN_MIN:
         warn(f"Column '{column}' was read as minutes, but ends at {last:g}, which looks like seconds. {remedy}")
-    return short if stated == "auto" else stated == "minutes"
+    return times * 60 if stated == "minutes" or (stated == "auto" and short) else times
 
 
 def _polarities(columns: dict[str, pa.Array]) -> list[str | None]:

@@ -1,4 +1,4 @@
-"""The cells of Excel and OpenDocument workbooks, as text."""
+"""The cells of Excel workbooks, as text."""
 
 import datetime
 import re
@@ -15,14 +15,18 @@ MAX_WORKBOOK_BYTES = 2 * 2**30  # after unpacking
 MAX_SHEET_CELLS = 50_000_000  # the rectangle from A1 to the last cell in use
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_CELL_ADDRESS = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]+)(\d+)""")
+_CELL_ADDRESS = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]+)(\d+)["'](?![^>]*/>)""")  # not the empty ones
 
 
 def is_workbook(path: Path) -> bool:
     """Judged by content: programs give the name .xls to plain text too."""
+    return _signature(path) in (_ZIP, _OLD_EXCEL)
+
+
+def _signature(path: Path) -> bytes:
     try:
         with path.open("rb") as stream:
-            return stream.read(4) in (_ZIP, _OLD_EXCEL)
+            return stream.read(4)
     except OSError as error:
         raise unreadable(path, error) from None
 
@@ -34,7 +38,7 @@ class Workbook:
         from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
         with _refusing_damage(path):
-            _check_size(path)
+            self.has_errors = _inspect(path)
             with path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
                 sheets = [entry for entry in book.sheets_metadata if entry.typ == SheetTypeEnum.WorkSheet]
                 self.sheet_names = [entry.name for entry in sheets if entry.visible == SheetVisibleEnum.Visible]
@@ -68,32 +72,35 @@ def _refusing_damage(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _check_size(path: Path) -> None:
-    """Calamine fills the whole rectangle of a sheet, so one stray cell far away would exhaust the memory."""
-    if not zipfile.is_zipfile(path):
-        return
+def _inspect(path: Path) -> bool:
+    """Refuse a workbook that is too large, and tell whether a cell holds an error, which calamine gives as empty."""
+    if _signature(path) == _OLD_EXCEL:  # its sheets end at 65,536 rows of 256 columns
+        return False
     with zipfile.ZipFile(path) as archive:
         parts = archive.infolist()
         if sum(part.file_size for part in parts) > MAX_WORKBOOK_BYTES:
             raise UserError(f"'{path.name}' unpacks to more than {MAX_WORKBOOK_BYTES // 2**30} GB. Save it as CSV.")
-        for part in parts:
-            if "worksheets/" in part.filename and _extent(archive, part) > MAX_SHEET_CELLS:
+        # Every part is read to its end, because calamine does not compare the checksums.
+        with_errors = [_inspect_part(path, archive, part) for part in parts]
+    return any(with_errors)
+
+
+def _inspect_part(path: Path, archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> bool:
+    """Calamine fills the whole rectangle of a sheet, so one stray cell far away would exhaust the memory."""
+    height, width, has_errors, block = 0, 0, False, b""
+    with archive.open(part) as stream:
+        while following := stream.read(2**20):
+            block = block[-200:] + following
+            has_errors = has_errors or b' t="e"' in block
+            if "worksheets/" in part.filename and (addresses := _CELL_ADDRESS.findall(block)):
+                letters, numbers = map(set, zip(*addresses, strict=True))
+                height, width = max(height, *map(int, numbers)), max(width, *map(_column_number, letters))
+            if height * width > MAX_SHEET_CELLS:
                 raise UserError(
                     f"A sheet of '{path.name}' spans more than {MAX_SHEET_CELLS:,} cells. Delete stray cells far "
                     "outside the table, or save it as CSV."
                 )
-
-
-def _extent(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> int:
-    height, width, tail = 0, 0, b""
-    with archive.open(part) as stream:
-        while height * width <= MAX_SHEET_CELLS and (block := stream.read(2**20)):
-            if addresses := _CELL_ADDRESS.findall(tail + block):
-                letters, numbers = map(set, zip(*addresses, strict=True))
-                height = max(height, *map(int, numbers))
-                width = max(width, *map(_column_number, letters))
-            tail = block[-200:]
-    return height * width
+    return has_errors
 
 
 def _column_number(letters: bytes) -> int:

@@ -48,7 +48,8 @@ class DecimalMark:
             self.mark = min(proven) if len(proven) == 1 else ""
 
     def __call__(self, ambiguous_cell: str) -> str:
-        return self.mark or self.file.usual_mark(ambiguous_cell)
+        self.mark = self.mark or self.file.usual_mark(ambiguous_cell)  # kept, so that a later contradiction shows
+        return self.mark
 
 
 def read_body(file: TableFile, layout: Layout, mark: DecimalMark, progress: Progress) -> Body:
@@ -72,8 +73,10 @@ def read_body(file: TableFile, layout: Layout, mark: DecimalMark, progress: Prog
             return file.place(body.lines[done + row], layout.header.cells[indices[column]])
 
         numbers = _to_numbers(cells.take((starts[:, None] + indices).ravel()), mark, where)
-        body.values.resize((len(body.lines), len(indices)), refcheck=False)  # in place, so the peak stays low
-        body.values[done:] = numbers.reshape(len(block), len(indices))
+        if len(body.lines) > len(body.values):  # in place, so that the peak stays low
+            body.values.resize((len(body.lines) * 5 // 4, len(indices)), refcheck=False)
+        body.values[done : len(body.lines)] = numbers.reshape(len(block), len(indices))
+    body.values.resize((len(body.lines), len(indices)), refcheck=False)
     return body
 
 
@@ -85,7 +88,7 @@ def _full_rows(file: TableFile, layout: Layout, progress: Progress) -> Iterator[
         if line <= start:
             continue
         text = record.replace(file.separator, _GLUE) if isinstance(record, str) else _GLUE.join(record)
-        first = trim(text.partition(_GLUE)[0] if _GLUE in text[:200] else text[:200])
+        first = trim(text[:200].partition(_GLUE)[0])
         if layout.row_prefix and first != layout.row_prefix:
             continue
         last_is_short = False
@@ -94,13 +97,14 @@ def _full_rows(file: TableFile, layout: Layout, progress: Progress) -> Iterator[
             continue
         cells = file.cells_of(record)
         filled = without_empty_end(cells)
-        if not filled or is_comment(cells) or filled == without_empty_end(header):
+        is_data = len(cells) == len(header) and spelled.is_number(cells[needed - 1])
+        if not filled or (is_comment(cells) and not is_data) or filled == without_empty_end(header):
             continue
         if len(filled) > len(header):
             raise too_many_cells(file, line)
         last_is_short = len(cells) < len(without_empty_end(header))
-        if len(cells) == 1:
-            notes.append(cells[0][:40])
+        if len(cells) == 1 or not (cells[0] or _names_or_measures(cells, layout)):  # a footer, or a row of units
+            notes.append(line)
         elif len(cells) < needed:
             raise too_few_cells(file, line)
         else:
@@ -108,7 +112,12 @@ def _full_rows(file: TableFile, layout: Layout, progress: Progress) -> Iterator[
     if file.ends_in_mid_line and last_is_short:
         raise too_few_cells(file, line)
     if notes:
-        file.warnings.append(f"Lines of '{file.name}' with a single cell were passed over: {name_some(notes)}.")
+        file.warnings.append(f"These lines of '{file.name}' hold no values and were passed over: {name_some(notes)}.")
+
+
+def _names_or_measures(cells: list[str], layout: Layout) -> bool:
+    has_id = layout.id_column is not None and any(cells[layout.id_column : layout.id_column + 1])
+    return has_id or any(map(spelled.is_number, cells))
 
 
 def _to_numbers(cells: pa.Array, mark: DecimalMark, where: Callable[[int], str]) -> np.ndarray:
@@ -122,9 +131,9 @@ def _to_numbers(cells: pa.Array, mark: DecimalMark, where: Callable[[int], str])
 
 def _plain_numbers(cells: pa.Array, mark: DecimalMark) -> np.ndarray | None:
     """The quick way, for digits with one known decimal mark and words for missing. None if there is anything else."""
-    cells = pc.ascii_trim_whitespace(cells)
-    offsets = np.frombuffer(cells.buffers()[1], np.int64)[: len(cells) + 1]
-    characters = np.frombuffer(cells.buffers()[2] or b"", np.uint8)[: offsets[-1]]
+    offsets, characters = _raw_text(cells)
+    if characters.min(initial=255) <= ord(" "):
+        offsets, characters = _raw_text(cells := pc.ascii_trim_whitespace(cells))
     has_point, has_comma = (bool((characters == ord(sign)).any()) for sign in ".,")
     known = mark.mark or ("." if mark.file.sheet else "")
     if not len(characters) or (has_point and known == ",") or ((has_point or has_comma) and not known):
@@ -144,6 +153,12 @@ def _plain_numbers(cells: pa.Array, mark: DecimalMark) -> np.ndarray | None:
     numbers = np.full(len(words), np.nan)
     numbers[~words] = parsed
     return numbers if np.isfinite(parsed).all() else None
+
+
+def _raw_text(cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """Where each cell starts, and the bytes of all."""
+    offsets = np.frombuffer(cells.buffers()[1], np.int64)[: len(cells) + 1]
+    return offsets, np.frombuffer(cells.buffers()[2] or b"", np.uint8)[: offsets[-1]]
 
 
 def _refuse_other_mark(texts: Sequence[str], mark: str, where: Callable[[int], str]) -> None:

@@ -1,7 +1,7 @@
 """Telling measurements from the other columns of a table that does not mark them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from metabonodes.formats.annotations import column_key
 from metabonodes.formats.sample_columns import describes_samples, keys
@@ -10,7 +10,7 @@ from metabonodes.formats.variable_columns import KNOWN_NAMES, VARIABLE_ID_NAMES
 
 _XCMS = keys(
     "mzmin mzmax rtmax npeaks peakidx mslevel fold log2fold tstat pvalue qvalue anova updown maxint featureidx "
-    "metlin isotopes pcgroup peakgroup usernotes featuregroup namecustom"
+    "sd1 sd2 adducts metlin isotopes pcgroup peakgroup usernotes featuregroup namecustom"
 )
 _MASS_PROFILER = keys("sd dt abundance rsd freq qscore sat mark ions expression diffscore score")
 _MAF = keys(
@@ -30,7 +30,7 @@ _VARIABLE_FACTS = frozenset((*KNOWN_NAMES, *VARIABLE_ID_NAMES, *_XCMS, *_MASS_PR
 _ALWAYS_SUMMARY = frozenset(keys("mean average avg median stdev stddev rsd pvalue pval qvalue padj fdr anova log2 vip"))
 _OFTEN_SUMMARY = frozenset(keys("sum total max maximum min minimum sd std sem cv fold fc ratio count score value"))
 _SUMMARY_ROWS = frozenset(keys("total sum grandtotal mean average median stdev sd rsd cv"))
-_WORDS = re.compile(r"log2|[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
+_WORDS = re.compile(r"(?i:log2)|[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 
 
 def describes_variables(name: str) -> bool:
@@ -53,7 +53,7 @@ def is_summary_row(name: str) -> bool:
     return column_key(name) in _SUMMARY_ROWS
 
 
-def count_class_columns(n_peaks: Sequence[str], following: Sequence[Sequence[str]]) -> int:
+def count_class_columns(n_peaks: Sequence[str], following: Iterable[Sequence[str]]) -> int:
     """How many columns after XCMS's `npeaks` count the samples of a class. Together they never exceed it."""
     left = [_count(cell) for cell in n_peaks]
     for taken, cells in enumerate(following):

@@ -7,6 +7,7 @@ from pathlib import Path
 from metabonodes.errors import UserError, name_some
 
 W4M_TABLES = ("dataMatrix", "sampleMetadata", "variableMetadata")
+METABOANALYST_COLUMNS = ["sample_id", "Label"]  # how our export for it starts
 
 _W4M_NAME = re.compile("|".join(W4M_TABLES), re.IGNORECASE)
 

@@ -10,7 +10,7 @@ from metabonodes.formats.features.layout import Layout
 
 MissingRule = Literal["auto", "empty", "number"]
 
-_AGILENT_NOT_FOUND = 0.001
+AGILENT_NOT_FOUND = 0.001
 
 
 def mark_gaps(
@@ -30,15 +30,13 @@ def mark_gaps(
         markers, tell = list(dict.fromkeys([layout.not_found, 0])), note
     elif layout.is_own or (values < 0).any():  # among logs or centred values, zero is a number like any other
         markers, tell = [], warn
-        if n_zeros := np.count_nonzero(values == 0):
+        if n_zeros := int(np.count_nonzero(values == 0)):
             warn(f"{counted(n_zeros, 'zero')} stayed as measured. If they mean 'not found', set 'Missing values'.")
     else:
-        small = values[(values > 0) & (values < 1)]
-        markers, tell = (
-            [0, *([_AGILENT_NOT_FOUND] if len(small) > 1 and (small == _AGILENT_NOT_FOUND).all() else [])],
-            warn,
-        )
+        n_small = np.count_nonzero(values < 1) - np.count_nonzero(values == 0)
+        from_agilent = 1 < n_small == np.count_nonzero(values == AGILENT_NOT_FOUND)
+        markers, tell = [0, AGILENT_NOT_FOUND] if from_agilent else [0], warn
     for marker in markers:
-        if n_gaps := np.count_nonzero(gaps := values == marker):
+        if n_gaps := int(np.count_nonzero(gaps := values == marker)):
             values[gaps] = np.nan
             tell(f"{counted(n_gaps, 'cell')} of {marker:g} became missing. To keep them, set 'Missing values'.")

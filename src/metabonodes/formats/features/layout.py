@@ -1,7 +1,9 @@
 """Where things are in a feature table, as worked out from its first rows."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 from metabonodes.formats.annotations import column_key
@@ -11,6 +13,9 @@ from metabonodes.formats.variable_columns import TimeUnit
 
 Measure = Literal["auto", "area", "height", "normalised"]
 
+PLAIN = "plain"  # the program of a table that none is known to have written
+
+_HAS_WORD = re.compile("[A-Za-z]{4}").search
 _HEAD_ROWS, _HEAD_CELLS = 2 * MAX_TITLE_ROWS, 100_000
 
 
@@ -41,7 +46,11 @@ class Head:
 
     def row_where(self, fits: Callable[[str], object]) -> Row | None:
         """The first row with a cell that fits."""
-        return next((row for row in self.rows[:20] if any(map(fits, row.cells))), None)
+        return next((row for row, worded in self._worded if any(map(fits, worded))), None)
+
+    @cached_property
+    def _worded(self) -> list[tuple[Row, list[str]]]:
+        return [(row, list(filter(_HAS_WORD, row.cells))) for row in self.rows[:20]]
 
     def above(self, header: Row) -> list[Row]:
         return [row for row in self.rows if row.line < header.line]
@@ -69,6 +78,7 @@ class Layout:
     measure: str = ""  # what the values are, where the file offers a choice
     is_own: bool = False  # written by us, so a zero is a zero
     expected_rows: int | None = None
+    set_aside: list[str] = field(default_factory=list)  # columns that could be mistaken for measurements
     warnings: list[str] = field(default_factory=list)
 
 
@@ -76,7 +86,7 @@ def cell_at(row: Row, index: int) -> str:
     return row.cells[index] if index < len(row.cells) else ""
 
 
-def holds_text(cells: Sequence[str]) -> bool:
+def holds_text(cells: Iterable[str]) -> bool:
     """Whether most of the first cells that are not missing are no numbers. One slip does not make a text column."""
     balance = 0
     for cell in cells:
@@ -85,6 +95,11 @@ def holds_text(cells: Sequence[str]) -> bool:
             if abs(balance) >= 3:
                 break
     return balance > 0
+
+
+def are_numbered_classes(cells: Sequence[str]) -> bool:
+    """Single digits, each of which comes up three times on average."""
+    return all(len(cell) == 1 and cell.isdigit() for cell in cells) and 1 < len(set(cells)) <= len(cells) / 3
 
 
 def first_named(header: Row, names: Sequence[str], among: Sequence[int]) -> int | None:

@@ -5,12 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from metabonodes.errors import UserError, name_some
 from metabonodes.formats.annotations import column_key
+from metabonodes.formats.features.header import FACT_LABELS, PlainTable, label_of
+from metabonodes.formats.features.layout import cell_at
 from metabonodes.formats.sample_columns import SAMPLE_FACTS, SAMPLE_ID_NAMES
 from metabonodes.formats.sample_sheet import without_extension
+from metabonodes.formats.spelled_numbers import read_number
 from metabonodes.formats.variable_columns import KNOWN_NAMES, VARIABLE_ID_NAMES
 
-_EITHER = {"id", "name", "rownames", "z", "mass", "class", "type", "label"}
+_CORNERS = ("sample", "samples")  # may name the column below or the row beside
+_EITHER = {*_CORNERS, "id", "name", "rownames", "z", "mass", "class", "type", "label"}
 _ABOUT_VARIABLES = (KNOWN_NAMES | set(VARIABLE_ID_NAMES)) - _EITHER
 _ABOUT_SAMPLES = (SAMPLE_FACTS | set(SAMPLE_ID_NAMES)) - _EITHER
 _SAMPLE_NAME = re.compile(r"(?i:sample|blank|pool|patient|subject|ctrl|control|^inj|^run|^s[_ -]?\d+$)|QC|^qc")
@@ -21,21 +26,38 @@ _VARIABLE_NAME = re.compile(
 _CLEARLY = 1.5
 
 
-def samples_in_rows_by_names(header: Sequence[str], first_column: Sequence[str]) -> bool | None:
+def find_orientation(table: PlainTable) -> tuple[bool, str]:
+    """Whether the samples are rows, and a warning if nothing but the numbers told it."""
+    labels = {label_of(row) for row in table.fact_rows if row.cells[0] or label_of(row) in FACT_LABELS}
+    if labels:  # MetaboAnalyst's row of classes may have any name
+        return bool(labels & FACT_LABELS) and not labels & SAMPLE_FACTS, ""
+    header, ids = [table.header.cells[index] for index in table.columns], table.cells(table.columns[0])
+    if (in_rows := _by_names(header, ids)) is not None:
+        return in_rows, ""
+    numbers = [[_rough_number(cell_at(row, index)) for index in table.columns[1:400]] for row in table.body]
+    in_rows = _by_spread(np.array(numbers, dtype=float, ndmin=2))
+    if column_key(header[0]) in _CORNERS and in_rows is not False:
+        return True, ""
+    if in_rows is None:
+        raise UserError(
+            f"'{table.name}' does not show whether its rows ({name_some(ids[:2])}) or its columns "
+            f"({name_some(header[1:3])}) are the samples. Set 'Format' to samples in rows or in columns."
+        )
+    where = "rows" if in_rows else "columns"
+    return in_rows, f"Going by its numbers, the samples of '{table.name}' are its {where}. If not, set 'Format'."
+
+
+def _by_names(header: Sequence[str], first_column: Sequence[str]) -> bool | None:
     """From the names of the columns that describe the rows, else from what the ids look like."""
     names = {column_key(name) for name in (*header[:40], *header[-40:])}
-    corner = column_key(header[0])
     about_samples, about_variables = len(names & _ABOUT_SAMPLES), len(names & _ABOUT_VARIABLES)
     across, down = _likeness_to_samples(header[1:200]), _likeness_to_samples(first_column)
-    # 'Sample' in the corner may name the column below it or the row beside it.
-    if corner in ("sample", "samples") and about_samples == 1 and not about_variables and across != down:
-        return down > across
     if about_samples != about_variables:
         return about_samples > about_variables
     return down > across if across != down else None
 
 
-def samples_in_rows_by_spread(values: np.ndarray) -> bool | None:
+def _by_spread(values: np.ndarray) -> bool | None:
     """Features span orders of magnitude, whereas the samples of a study have about the same level."""
     logs = np.ma.log(np.ma.masked_invalid(values[:400, :400]))
     if min(logs.shape) < 2 or logs.count() < logs.size / 4:
@@ -52,3 +74,8 @@ def _likeness_to_samples(names: Sequence[str]) -> int:
     if sum(bool(_VARIABLE_NAME.search(name)) and without_extension(name) == name for name in names) > len(names) / 3:
         return -1
     return int(any(_SAMPLE_NAME.search(name) or without_extension(name) != name for name in names))
+
+
+def _rough_number(cell: str) -> float | None:
+    number = read_number(cell, ".")
+    return read_number(cell, ",") if number is None else number

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
-from itertools import accumulate, takewhile
+from itertools import takewhile
 
 from metabonodes.errors import UserError, name_some
 from metabonodes.formats.annotations import column_key
@@ -17,8 +17,8 @@ _MZMINE_VALUE = re.compile(
     r"datafile:(.+):(area|height)|(.+?)(?:[ .]filtered)?[ .](?:peak|feature)[ .](area|height)", re.I
 )
 _MZMINE_PER_SAMPLE = re.compile(r"datafile:.+|(?!row ).+[ .](peak|feature)[ .].+", re.I)
-_DISCOVERER_VALUE = re.compile(r"(Norm\W* ?)?Area(?:[ .:]+(.+?)[ .]+\(?(F\d+)[).]?|: (.+))")
-_DISCOVERER_PER_SAMPLE = re.compile(r".+[ .]\(?F\d+[).]?|(Norm\. )?Area: .+")
+_DISCOVERER_VALUE = re.compile(r"(Norm\W*)?Area(?:[ .:]+(.+?)[ .]+[(（]?(F\d+)[).）]?|: (.+))", re.I)
+_DISCOVERER_PER_SAMPLE = re.compile(r".+[ .][(（]?F\d+[).）]?|(Norm\. )?Area: .+", re.I)
 _MSDIAL_LAST_FACTS = keys("msmsspectrum eispectrum ms1isotopicspectrum spectrumreferencefilename")
 _MSDIAL_ROWS = keys("class filetype type injectionorder batchid batch")
 _MSDIAL_SUMMARIES = ("Average", "Stdev")
@@ -62,14 +62,14 @@ def compound_discoverer(head: Head, measure: Measure) -> Layout | None:
 
 def msdial(head: Head, _measure: Measure) -> Layout | None:
     """Class, type, order and batch stand above the samples; averages and deviations of each class follow them."""
-    if not (header := head.row_with("alignmentid")):
+    if not (header := head.row_with("alignmentid") or head.row_with("averagertmin", "fillpct")):
         return None
     everything = range(len(header.cells))
     labelled = {row.line: first_named(row, _MSDIAL_ROWS, range(len(row.cells))) for row in head.above(header)}
     upper = [row for row in head.above(header) if labelled[row.line] and labelled[row.line] == _first_filled(row)]
     upper = [row for row in upper if labelled[row.line] == labelled[upper[0].line]]
     last_fact = labelled[upper[0].line] if upper else first_named(header, _MSDIAL_LAST_FACTS, everything)
-    if last_fact is None:
+    if last_fact is None:  # it was trimmed by hand, and is a plain table now
         return None
     columns = [index for index in everything[last_fact + 1 :] if header.cells[index]]
     counts = Counter(header.cells[index] for index in columns)
@@ -91,11 +91,14 @@ def msdial(head: Head, _measure: Measure) -> Layout | None:
 
 def progenesis(head: Head, measure: Measure) -> Layout | None:
     """Each sample stands under 'Normalised abundance' and again under 'Raw abundance'; a label covers a stretch."""
-    blocks = head.row_where(lambda cell: cell[:1] in ("R", "N") and column_key(cell) in _PROGENESIS_BLOCKS)
-    header = blocks and next((row for row in head.below(blocks)[:2] if any(row.cells[: _first_filled(blocks)])), None)
+    blocks = head.row_where(lambda cell: cell[:1] in ("R", "N", "r", "n") and column_key(cell) in _PROGENESIS_BLOCKS)
+    following = head.below(blocks)[:4] if blocks else []
+    header = next((row for row in following if {"compound", "mz"} & set(map(column_key, row.cells[:20]))), None)
     if not (blocks and header):
         return None
-    groups = next((row for row in head.below(blocks) if row.line < header.line), Row(0, []))
+    groups = (
+        following[0] if following[0] != header and _first_filled(following[0]) == _first_filled(blocks) else Row(0, [])
+    )
     starts = [index for index, cell in enumerate(blocks.cells) if cell]
     offered = {}
     for start, end in zip(starts, [*starts[1:], len(header.cells)], strict=True):
@@ -115,8 +118,9 @@ def progenesis(head: Head, measure: Measure) -> Layout | None:
     layout.id_column = first_named(header, ["compound"], others)
     layout.measure = "raw abundance" if layout.measure == "area" else "normalised abundance"
     if groups.cells:
-        labels = accumulate((cell_at(groups, index) for index in layout.value_columns), lambda last, new: new or last)
-        layout.column_facts["group"] = dict(zip(layout.value_columns, labels, strict=True))
+        label, layout.column_facts["group"] = "", {}
+        for index in layout.value_columns:
+            layout.column_facts["group"][index] = label = cell_at(groups, index) or label
     return layout
 
 

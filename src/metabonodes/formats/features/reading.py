@@ -4,7 +4,7 @@ table = read_feature_table(Path("peaks.csv"))
 table.dataset.values  # samples x features
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -18,11 +18,11 @@ from metabonodes.formats.annotations import Annotations, unique_names
 from metabonodes.formats.features.body import Body, DecimalMark, read_body
 from metabonodes.formats.features.column_roles import is_summary_row
 from metabonodes.formats.features.gaps import MissingRule, mark_gaps
-from metabonodes.formats.features.layout import Layout, Measure
-from metabonodes.formats.features.plain import EXPECTED
+from metabonodes.formats.features.header import EXPECTED
+from metabonodes.formats.features.layout import PLAIN, Layout, Measure
 from metabonodes.formats.features.source import Source, find_source
 from metabonodes.formats.sample_columns import describe_samples
-from metabonodes.formats.sample_sheet import join_sheet
+from metabonodes.formats.sample_sheet import join_metadata
 from metabonodes.formats.tabular import TableFile
 from metabonodes.formats.variable_columns import TimeUnit, describe_variables
 from metabonodes.progress import Progress, no_progress, part_of
@@ -59,7 +59,7 @@ def read_feature_table(path: Path, options: Options | None = None, progress: Pro
     options = options or Options()
     source = find_source(path, options.format, options.measure, options.sheet)
     file, layout = source.head.file, source.layout
-    warnings, notes = file.warnings, []
+    warnings, notes = file.warnings, list[str]()
     _overrule_columns(file, layout, options)
     _check_value_columns(file, layout)
     mark = DecimalMark(source.head, layout, options.decimal_mark)
@@ -84,7 +84,7 @@ def read_feature_table(path: Path, options: Options | None = None, progress: Pro
         body.values if layout.samples_in_rows else np.ascontiguousarray(body.values.T),
     )
     notes.insert(0, _summary(file, layout, dataset))
-    all_warnings = [*layout.warnings, *warnings, *_doubtful_samples(dataset, layout)]
+    all_warnings = [*layout.warnings, *warnings, *_doubts_about_values(dataset, layout)]
     return FeatureTable(dataset, layout.program, described.implied, notes, list(dict.fromkeys(all_warnings)))
 
 
@@ -106,7 +106,7 @@ def _overrule_columns(file: TableFile, layout: Layout, options: Options) -> None
         values -= matching(options.other_columns)
         layout.other_columns = sorted({*layout.other_columns, *layout.value_columns} - values)
         layout.value_columns = {index: layout.value_columns.get(index, header[index]) for index in sorted(values)}
-        layout.warnings = [warning for warning in layout.warnings if "not read as measurements" not in warning]
+        layout.set_aside = [] if options.value_columns else layout.set_aside
 
 
 def _check_value_columns(file: TableFile, layout: Layout) -> None:
@@ -116,6 +116,11 @@ def _check_value_columns(file: TableFile, layout: Layout) -> None:
         )
     if unnamed := [index + 1 for index, name in layout.value_columns.items() if not name]:
         raise UserError(f"{file.place(layout.header.line)} gives column {unnamed[0]} no name. Name or remove it.")
+    if layout.set_aside:
+        file.warnings.append(
+            f"The columns {name_some(layout.set_aside, 8)} were not read as measurements. To change that, set 'Value "
+            "columns'."
+        )
     names = list(layout.value_columns.values())[:200]
     decimals = sum(name.replace(".", "", 1).replace(",", "", 1).isdigit() and len(name) > 5 for name in names)
     if not layout.samples_in_rows and decimals > len(names) / 2 and any(not name.isdigit() for name in names):
@@ -131,13 +136,18 @@ def _check_body(file: TableFile, layout: Layout, body: Body) -> None:
         file.warnings.append(f"'{file.name}' announces {layout.expected_rows} features but holds {len(body.lines)}.")
     if file.ends_in_mid_line:
         file.warnings.append(f"The last line of '{file.name}' has no line end. Check that the file is not cut off.")
-    ids = body.others[layout.id_column] if layout.id_column is not None and not layout.is_own else []
+    if not layout.is_own:
+        _drop_summary_rows(file, layout, body)
+
+
+def _drop_summary_rows(file: TableFile, layout: Layout, body: Body) -> None:
+    labels = [body.others[index] for index in {layout.id_column, min(body.others, default=None)} if index is not None]
     n_kept = len(body.lines)
-    while ids and n_kept > 1 and is_summary_row(ids[n_kept - 1]):
+    while n_kept > 1 and any(is_summary_row(cells[n_kept - 1]) for cells in labels):
         n_kept -= 1
     if n_kept < len(body.lines):
         file.warnings.append(
-            f"The last rows of '{file.name}' are summaries and were left out: {name_some(ids[n_kept:])}."
+            f"From line {body.lines[n_kept]} on, '{file.name}' holds totals or means. They were left out."
         )
         body.values, body.lines = body.values[:n_kept], body.lines[:n_kept]
         body.others = {index: cells[:n_kept] for index, cells in body.others.items()}
@@ -178,7 +188,7 @@ def _column_annotations(file: TableFile, layout: Layout, mark: DecimalMark) -> A
 def _with_companion(own: Annotations, source: Source, what: str, ids: list[str], warnings: list[str]) -> Annotations:
     if (companion := source.companions.get(what)) is None:
         return own
-    joined = join_sheet(companion.path, ids, sheet=companion.sheet, what=what)
+    joined = join_metadata(TableFile(companion.path, companion.sheet), ids, what)
     if joined.unused:
         warnings.append(f"'{companion.path.name}' lists {what}s that the matrix lacks: {name_some(joined.unused)}.")
     warnings += joined.warnings
@@ -190,29 +200,29 @@ def _with_companion(own: Annotations, source: Source, what: str, ids: list[str],
     )
 
 
-def _doubtful_samples(dataset: Dataset, layout: Layout) -> list[str]:
-    """A column of scores or counts under a name that we do not know shows by how small its numbers are."""
+def _doubts_about_values(dataset: Dataset, layout: Layout) -> Iterator[str]:
     largest = np.fmax.reduce(dataset.values, axis=1)
-    doubts = []
     if (empty := np.isnan(largest)).any():
-        doubts.append(f"{counted(empty.sum(), 'sample')} without any value: {name_some(dataset.sample_ids[empty])}.")
-    if (
-        not (empty.all() or layout.samples_in_rows or layout.is_own or layout.measure)
-        and (small := largest < np.median(largest[~empty]) / 10_000).any()
-        and np.median(largest[~empty]) > 0
-    ):
-        doubts.append(
+        yield f"{counted(empty.sum(), 'sample')} without any value: {name_some(dataset.sample_ids[empty])}."
+    if (unseen := np.isnan(np.fmax.reduce(dataset.values, axis=0))).any():
+        yield f"{counted(unseen.sum(), 'variable')} without any value: {name_some(dataset.variable_ids[unseen])}."
+    if empty.all() or layout.samples_in_rows or layout.is_own or layout.measure:
+        return
+    # A column of scores or counts under a name that we do not know shows by how small its numbers are.
+    usual = np.median(largest[~empty])
+    if usual > 0 and (small := largest < usual / 1000).any():
+        yield (
             f"The columns {name_some(dataset.sample_ids[small])} hold far smaller numbers than the rest. If they are "
             "no samples, list them under 'Other columns'."
         )
-    return doubts
 
 
 def _summary(file: TableFile, layout: Layout, dataset: Dataset) -> str:
     where = f"Sheet '{file.sheet}' of '{file.name}'" if file.sheet else f"'{file.name}'"
     measure = f" ({layout.measure})" if layout.measure else ""
+    others = [layout.header.cells[index] for index in layout.other_columns if index != layout.id_column]
     return (
-        f"{where} was read as {'a plain table' if layout.program == 'plain' else layout.program}{measure}: "
+        f"{where} was read as {'a plain table' if layout.program == PLAIN else layout.program}{measure}: "
         f"{counted(len(dataset.variables), 'variable')} and, in its {'rows' if layout.samples_in_rows else 'columns'}, "
         f"{counted(len(dataset.samples), 'sample')} ({name_some(dataset.sample_ids, 3)})."
-    )
+    ) + (f" Columns that are no measurements: {name_some(others, 10)}." if others else "")

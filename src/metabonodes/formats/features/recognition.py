@@ -1,15 +1,19 @@
 """Which program wrote a table, and so how it is laid out."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import replace
 
 from metabonodes.errors import UserError
 from metabonodes.formats.annotations import column_key
 from metabonodes.formats.features import programs
-from metabonodes.formats.features.layout import Head, Layout, Measure
-from metabonodes.formats.features.plain import PlainTable, class_column
+from metabonodes.formats.features.gaps import AGILENT_NOT_FOUND
+from metabonodes.formats.features.header import find_table
+from metabonodes.formats.features.layout import PLAIN, Head, Layout, Measure
+from metabonodes.formats.features.orientation import find_orientation
+from metabonodes.formats.features.plain import plain_layout
 from metabonodes.formats.sample_columns import SAMPLE_COLUMNS
+from metabonodes.formats.tabular import Row
 
 _MARKING: dict[str, tuple[Callable[[Head, Measure], Layout | None], str]] = {
     "msdial": (programs.msdial, "an 'Alignment ID' column, with rows of classes and types above the samples"),
@@ -17,7 +21,7 @@ _MARKING: dict[str, tuple[Callable[[Head, Measure], Layout | None], str]] = {
     "mzmine": (programs.mzmine, "columns such as 'S1.mzML Peak area' or 'datafile:S1.mzML:area'"),
     "compound_discoverer": (programs.compound_discoverer, "columns such as 'Area: S1.raw (F1)'"),
 }
-_SIGNATURES = {  # columns that only this program has together
+_SIGNATURES: dict[str, list[tuple[str, ...]]] = {  # columns that only this program has together
     "xcms": [("mzmed", "rtmed"), ("mzmin", "rtmin", "rtmax")],
     "mass_profiler": [("id", "rt", "sd", "abundance"), ("id", "abundance", "qscore")],
     "maf": [("databaseidentifier", "metaboliteidentification")],
@@ -29,10 +33,9 @@ _NAMES = {
     "w4m": "W4M",
     "metaboanalyst": "MetaboAnalyst",
 }
-PLAIN = "plain"
 
 
-def recognise(head: Head, wanted: str, measure: Measure, listed: Collection[str] = ()) -> Layout:
+def recognise(head: Head, wanted: str, measure: Measure) -> Layout:
     """The layout of the `wanted` format, or of whichever fits if that is 'auto'."""
     for name, (find_layout, sign) in _MARKING.items():
         if wanted in ("auto", name) and (layout := find_layout(head, measure)):
@@ -40,30 +43,29 @@ def recognise(head: Head, wanted: str, measure: Measure, listed: Collection[str]
         if wanted == name:
             raise UserError(f"'{head.file.name}' is not in the chosen format, which has {sign}. Change 'Format'.")
     if wanted == "auto":
-        wanted = next((name for name, signs in _SIGNATURES.items() if any(head.row_with(*s) for s in signs)), "auto")
-    signed = next(filter(None, (head.row_with(*sign) for sign in _SIGNATURES.get(wanted, ()))), None)
-    table = PlainTable(
-        replace(head, rows=[signed, *head.below(signed)]) if wanted == "mass_profiler" and signed else head
-    )
+        wanted = next((name for name in _SIGNATURES if _signed_row(head, name)), "auto")
+    # MassProfiler's lines about the export can be as wide as a small table.
+    signed = _signed_row(head, wanted) if wanted == "mass_profiler" else None
+    table = find_table(replace(head, rows=[signed, *head.below(signed)]) if signed else head)
     in_rows, doubt = (
-        table.samples_in_rows() if wanted in ("auto", "metaboanalyst") else (wanted == "samples_in_rows", "")
+        find_orientation(table) if wanted in ("auto", "metaboanalyst") else (wanted == "samples_in_rows", "")
     )
-    layout = table.layout(_NAMES.get(wanted, PLAIN), in_rows, listed)
+    layout = plain_layout(table, _NAMES.get(wanted, PLAIN), in_rows)
     layout.warnings += filter(None, [doubt])
-    if not listed:
-        layout.group_column = class_column(table, layout)
     if wanted == "auto" and _is_metaboanalyst(layout):
         layout.program = _NAMES["metaboanalyst"]
-    if wanted == "xcms":  # XCMS Online and W4M may have converted to minutes
-        layout.not_found, layout.time_unit = (
-            0,
-            "auto" if head.row_with("updown") or head.row_with("featureidx") else "seconds",
-        )
-    if wanted == "mass_profiler":
-        layout.not_found, layout.time_unit = 0.001, "minutes"
+    elif wanted == "xcms":
+        is_online = head.row_with("updown") or head.row_with("featureidx")  # it may have converted to minutes
+        layout.not_found, layout.time_unit = 0, "auto" if is_online else "seconds"
+    elif wanted == "mass_profiler":
+        layout.not_found, layout.time_unit = AGILENT_NOT_FOUND, "minutes"
         counts = (re.fullmatch(r"(\d+) of \d+ Features", row.cells[0]) for row in head.above(layout.header))
         layout.expected_rows = next((int(found[1]) for found in counts if found), None)
     return layout
+
+
+def _signed_row(head: Head, program: str) -> Row | None:
+    return next(filter(None, (head.row_with(*names) for names in _SIGNATURES[program])), None)
 
 
 def _is_metaboanalyst(layout: Layout) -> bool:

@@ -1,16 +1,18 @@
 """From the path that a user gives to the file, sheet and layout that hold the matrix."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from metabonodes.errors import UserError
 from metabonodes.formats.annotations import column_key
-from metabonodes.formats.features.companions import Companion, beside, find_w4m_tables
-from metabonodes.formats.features.layout import Head, Layout, Measure
+from metabonodes.formats.features.companions import METABOANALYST_COLUMNS, Companion, beside, find_w4m_tables
+from metabonodes.formats.features.header import EXPECTED
+from metabonodes.formats.features.layout import PLAIN, Head, Layout, Measure
 from metabonodes.formats.features.mztab import is_mztab, read_mztab
-from metabonodes.formats.features.plain import EXPECTED
 from metabonodes.formats.features.recognition import recognise
-from metabonodes.formats.tabular import TableFile, sheets_of
+from metabonodes.formats.spelled_numbers import is_missing, is_number
+from metabonodes.formats.tabular import Row, TableFile, sheets_of
 from metabonodes.formats.variable_columns import KNOWN_NAMES
 
 
@@ -64,6 +66,11 @@ def _source_in(file: TableFile, wanted: str, measure: Measure) -> Source:
         return Source(head, layout, linked=linked)
     if wanted in ("auto", "samples_in_rows", "samples_in_columns") and (own := _own_export(head, wanted)):
         return own
+    names = head.rows[0].cells
+    if wanted == "w4m" and names[0] == "variable_id":
+        return Source(head, _own_layout("W4M", head.rows[0], names[1:]))
+    if wanted in ("auto", "metaboanalyst") and names[:2] == METABOANALYST_COLUMNS and _only_numbers_follow(head):
+        return Source(head, _own_layout("MetaboAnalyst", head.rows[0], names[2:]))
     layout = recognise(head, wanted, measure)
     if measure != "auto" and not layout.measure:
         layout.warnings.append(f"'{file.name}' holds one kind of values, so the setting 'Values' had no effect.")
@@ -86,7 +93,14 @@ def _own_export(head: Head, wanted: str) -> Source | None:
     listed = set(first_cells[1:]).intersection(head.rows[0].cells[1:])
     if first_cells[:1] != [f"{what}_id"] or not listed:
         return None
-    return Source(head, recognise(head, orientation, "auto", listed), {what: companion})
+    return Source(head, _own_layout(PLAIN, head.rows[0], listed), {what: companion})
+
+
+def _own_layout(program: str, header: Row, value_names: Collection[str]) -> Layout:
+    names = set(value_names)
+    values = {index: name for index, name in enumerate(header.cells) if index and name in names}
+    others = [index for index in range(len(header.cells)) if index not in values]
+    return Layout(program, header, values, others, 0, samples_in_rows=header.cells[0] == "sample_id", is_own=True)
 
 
 def _add_w4m_metadata(source: Source, paths: list[Path | None]) -> None:
@@ -97,3 +111,7 @@ def _add_w4m_metadata(source: Source, paths: list[Path | None]) -> None:
             source.layout.warnings.append(
                 f"No {what}Metadata file of the same name lies beside '{source.head.file.name}'."
             )
+
+
+def _only_numbers_follow(head: Head) -> bool:
+    return all(is_number(cell) or is_missing(cell) for row in head.rows[1:3] for cell in row.cells[2:])

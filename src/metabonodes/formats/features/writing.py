@@ -9,7 +9,7 @@ import pyarrow as pa
 from metabonodes.dataset import Dataset
 from metabonodes.errors import name_some
 from metabonodes.formats.annotations import unique_names
-from metabonodes.formats.features.companions import beside, w4m_paths
+from metabonodes.formats.features.companions import METABOANALYST_COLUMNS, beside, w4m_paths
 from metabonodes.formats.features.mztab_writer import write_mztab
 from metabonodes.formats.features.text_writer import write_text
 from metabonodes.formats.features.xlsx_writer import EXCEL_COLUMNS, write_workbook
@@ -60,7 +60,7 @@ def write_feature_table(
         if kind == "mztab":
             write_mztab(draft, path.stem, dataset, groups, warn, progress)
         else:
-            table = pa.table({"sample_id": dataset.samples["sample_id"], "Label": pa.array(groups, TEXT)})
+            table = pa.table([dataset.samples["sample_id"], pa.array(groups, TEXT)], METABOANALYST_COLUMNS)
             names = list(dataset.variable_ids)
             write_text(
                 draft, table, _separator(path), missing="NA", names=names, values=dataset.values, progress=progress

@@ -10,6 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from metabonodes.errors import UserError
+from metabonodes.formats.features.text_writer import kept_as_text
+from metabonodes.formats.tabular import trim
 from metabonodes.formats.workbook import MAX_SHEET_CELLS
 from metabonodes.progress import Progress, no_progress
 from metabonodes.tables import BOOLEAN, is_numeric, number_column, text_column
@@ -76,4 +78,5 @@ def _write_cell(sheet: Any, row: int, column: int, cell: str | float | bool | No
     elif cell and len(cell) > EXCEL_CHARACTERS:
         raise UserError(f"The text '{cell[:30]}...' is too long for a cell of Excel. Remove its column, or write CSV.")
     elif cell:
-        sheet.write_string(row, column, cell)
+        # Text that itself looks like a guard gets one, since reading takes one off.
+        sheet.write_string(row, column, cell if trim(cell) == cell else kept_as_text(cell))

@@ -54,7 +54,7 @@ def run(settings: Settings, context: Context, *inputs: pa.Table) -> Result:
         for row, name in enumerate(ids):
             if name in row_of:
                 target[row] = dataset.values[row_of[name]]
-    samples = _merged_samples(*aligned, context=context)
+    samples = _merged_samples(aligned[0], aligned[1], context)
     names = settings.first_name.strip(), settings.second_name.strip()
     variables = _stacked_variables(first.variables, second.variables, names, context)
     methods = (

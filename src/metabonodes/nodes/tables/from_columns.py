@@ -13,8 +13,7 @@ from metabonodes.nodes.declaration import DATASET, Node, Port, Result, Schemas
 from metabonodes.nodes.settings import column, columns
 from metabonodes.tables import TEXT, is_numeric, number_column, with_columns
 
-_SCORE = re.compile(r"(pc|t|lv|to|ortho|orthogonal|predictive)_?\d+")
-_SCORE_TABLE = {"hotelling_t2", "residual_distance"}  # PCA's and PLS's scores come with these
+_SCORE = re.compile(r"(pc|lv)\d+")  # the components of PCA and PLS
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ def _value_columns(settings: Settings, table: pa.Schema) -> list[str]:
     from metabonodes.formats.sample_columns import describes_samples
 
     numeric = [field.name for field in table if is_numeric(field.type)]
-    scores = [name for name in numeric if _SCORE.fullmatch(name)] if _SCORE_TABLE & set(numeric) else []
+    scores = [name for name in numeric if _SCORE.fullmatch(name)] if {"pc1", "lv1"} & set(numeric) else []
     wanted = settings.value_columns or scores or [name for name in numeric if not describes_samples(name)]
     kept_apart = {_id_column(settings, table), *settings.other_columns}
     if not (names := [name for name in wanted if name not in kept_apart]):

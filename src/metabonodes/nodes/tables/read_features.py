@@ -88,6 +88,7 @@ def schemas(settings: Settings) -> Schemas:
 
 def run(settings: Settings, context: Context) -> Result:
     from metabonodes.formats.features.reading import Options, read_feature_table
+    from metabonodes.views.feature_table import feature_table_view
 
     options = Options(
         format=settings.format,
@@ -106,7 +107,7 @@ def run(settings: Settings, context: Context) -> Result:
     dataset = _with_sample_types(table.dataset, table.implied_types, settings, context)
     source = "a table" if table.program == "plain" else f"a table in {table.program} format"
     size = f"{counted(len(dataset.variables), 'feature')} in {counted(len(dataset.samples), 'sample')}"
-    return Result(dataset.to_tables(), methods=f"The values of {size} were read from {source}.")
+    return Result(dataset.to_tables(), feature_table_view(dataset), f"The values of {size} were read from {source}.")
 
 
 def _names(listed: str) -> list[str]:
@@ -151,11 +152,12 @@ The variables get `mz`, `rt_s` (in seconds), `ccs`, `name` and the file's other 
 `batch` and `injection_order` where the file has them, and a `sample_type`, from the file or else from their names.
 The number that stands for "not found", usually 0, becomes a missing value.
 
-Read the node's warnings: they name whatever had to be guessed, and the setting that overrules it. Follow with
-**Add Sample Sheet** for what the table does not say about the samples.
+The view says what was recognised. The warnings name whatever had to be guessed, and the setting that overrules it.
+Follow with **Add Sample Sheet** for what the table does not say about the samples.
 """,
     settings=Settings,
     outputs=DATASET,
+    view="What was recognised, the total and the gaps of each sample, and a map of the features.",
     keywords=("import", "peak table", "xcms", "mzmine", "ms-dial", "progenesis", "mztab", "w4m", "csv", "excel"),
     schemas=schemas,
     run=run,
