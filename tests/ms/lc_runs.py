@@ -1,10 +1,15 @@
 """Small runs of Gaussian peaks whose areas follow from a formula."""
 
+import os
+
 import numpy as np
 import pyarrow as pa
 
 from metabonodes.formats.ms_run import POSITIVE, MsRun
 from metabonodes.formats.ms_writers import write_mzml
+from metabonodes.ms.lc import pipeline
+from metabonodes.ms.lc.workers import detect_in_file
+from metabonodes.parallel.outcome import attempt
 
 WIDTH_S = 5.0
 AREA_PER_HEIGHT_S = WIDTH_S * np.sqrt(np.pi / (4 * np.log(2)))
@@ -41,3 +46,15 @@ def write_runs(folder, runs):
     for name, run in runs.items():
         write_mzml(folder / f"{name}.mzML", run)
     return pa.table({"sample_id": list(runs), "path": [str(folder / f"{name}.mzML") for name in runs]})
+
+
+def detect_or_die(*arguments):
+    """Stands in for the worker's job, and ends its process on a file named 'fatal'."""
+    if arguments[-1].stem == "fatal":
+        os._exit(11)
+    return detect_in_file(*arguments)
+
+
+def work_in_this_process(monkeypatch):
+    """Spares a test the two seconds that it takes to start the workers."""
+    monkeypatch.setattr(pipeline, "map_in_processes", lambda job, items, *_: [attempt(job, item) for item in items])

@@ -10,24 +10,29 @@ import numpy as np
 
 from metabonodes.formats.ms_run import MAX_POINTS_PER_SCAN, DamagedRunError
 
-MAX_BYTES_BETWEEN_TAGS = 2**29
+MAX_BYTES_PER_ENTRY = 2**29
+MAX_TAGS_PER_ENTRY = 5_000_000  # the index of the longest run allowed
+_ENTRIES = ("spectrum", "scan", "chromatogram")
 _CHUNK_BYTES = 2**20
 
 
 def closed_elements(stream: IO[bytes]) -> Iterator[tuple[str, Element]]:
     """Each element with its name, less the namespace, as it ends. The caller clears those that it is done with."""
     parser: XMLPullParser = XMLPullParser(["end"])
-    waiting_bytes = 0
+    n_bytes = n_tags = 0
     while chunk := stream.read(_CHUNK_BYTES):
         parser.feed(chunk)
-        waiting_bytes += len(chunk)
+        n_bytes, n_tags = n_bytes + len(chunk), n_tags + chunk.count(b"<")
         for *_, element in parser.read_events():
             assert isinstance(element, Element)
-            waiting_bytes = 0
             element.tag = element.tag.rpartition("}")[2]
+            if element.tag in _ENTRIES:
+                n_bytes = n_tags = 0
             yield element.tag, element
-        if waiting_bytes > MAX_BYTES_BETWEEN_TAGS:
-            raise DamagedRunError(f"one of its entries is longer than the limit of {MAX_BYTES_BETWEEN_TAGS >> 20} MB")
+        if n_bytes > MAX_BYTES_PER_ENTRY or n_tags > MAX_TAGS_PER_ENTRY:
+            raise DamagedRunError(
+                f"one entry is past the limit of {MAX_BYTES_PER_ENTRY >> 20} MB or {MAX_TAGS_PER_ENTRY:,} tags"
+            )
     parser.close()
 
 

@@ -130,7 +130,8 @@ def _read_numpress(text: str, scheme: str, compressed: bool) -> np.ndarray:
     from metabonodes.formats.openms import load_openms
 
     openms = load_openms()
-    config, numbers = openms.NumpressConfig(), []
+    config = openms.NumpressConfig()
+    numbers: list[float] = []  # pyopenms 3.5 fills it, where later versions may return the numbers
     config.setCompression(scheme)
     returned = openms.MSNumpressCoder().decodeNP(text, numbers, compressed, config)
     return np.array(numbers if returned is None else returned, dtype=np.float64)

@@ -106,7 +106,8 @@ def _alignment(title: str, features: Features, runs: _Runs) -> Panel:
         return Panel(title, caption="No run was aligned to another.")
     curves = []
     for i in places:
-        times_s = np.linspace(*channel.runs[i].current_times_s[[0, -1]], _WARP_POINTS)
+        recorded_s = channel.runs[i].current_times_s
+        times_s = np.linspace(recorded_s[0], recorded_s[-1], _WARP_POINTS)
         curves.append({"x": times_s, "y": times_s - channel.alignments[i].warp.to_aligned(times_s)})
     traces = runs.lines((channel.rows[i] for i in places), curves, "+.2f")
     caption = f"How much later than the median run each run elutes. This was taken off before linking.{remark}"

@@ -64,7 +64,9 @@ class _Reader:
         readings, places, kinds = np.nonzero(errors <= self._together.reach_da(first))
         _, spreads = self._together.ratios(first, others[places])
         options: dict[int, dict[int, int]] = {}
-        for reading, other, kind, spread in zip(readings, others[places].tolist(), kinds, spreads, strict=True):
+        for reading, other, kind, spread in zip(
+            *(a.tolist() for a in (readings, others[places], kinds, spreads)), strict=True
+        ):
             if spread <= _LARGEST_SPREAD and kind not in (ions := options.get(reading, {first: reading})).values():
                 options[reading] = ions | {other: kind}
         best = max(options.values(), key=lambda ions: (len(ions), self._usual[list(ions.values())].prod()), default={})

@@ -2,35 +2,67 @@
 
 import numpy as np
 
-from metabonodes.ms.lc.peaks import Peaks
+from metabonodes.ms.lc.peaks import Peaks, close_pairs
 
 CLEAR_SIGNAL_TO_NOISE = 10.0
 FURTHEST_WIDTHS = 4.0
 _LARGEST_RATIO = 3.0
+_LARGEST_GAP_WIDTHS = 1.5
 _FEWEST_IN_CLUMP = 3
 
 
 def own_shifts_s(peaks: Peaks, owners: np.ndarray, reach_s: np.ndarray) -> np.ndarray:
-    """What to add to the times of the clear peaks of one m/z and stretch of time, so that the runs' patterns match.
+    """What to add to the times of the peaks of one m/z and stretch of time, so that the runs' patterns match.
 
-    The template is the run with the most peaks, so isomers that any run shows side by side are not confused. A run's
-    tallest peak moves onto the template's only if they are alike in height and more of its peaks then find a partner.
+    The pattern is that of the runs whose tallest peak lies at the median time. Another run moves only if its tallest
+    peak is clear and like theirs in height, and if more of its peaks then find a partner. So isomers that these runs
+    show side by side are not confused.
     """
     _, runs, sizes = np.unique(owners, return_inverse=True, return_counts=True)
     tallest = np.lexsort((peaks.height, runs))[np.cumsum(sizes) - 1]
-    times_s, fullest = peaks.rt_s[tallest], np.flatnonzero(sizes == sizes.max())
-    template = fullest[np.abs(times_s[fullest] - np.median(times_s)).argmin()]
-    shifts_s, ahead_s = times_s[template] - times_s, peaks.rt_s[runs == template] - peaks.rt_s[:, None]
-
-    def partners(moved_s: np.ndarray) -> np.ndarray:
-        return np.bincount(runs, np.abs(ahead_s - moved_s[runs, None]).min(axis=1) <= reach_s)
-
-    moves = partners(shifts_s) > partners(np.zeros(len(sizes)))
+    times_s, moves = peaks.rt_s[tallest], peaks.signal_to_noise[tallest] >= CLEAR_SIGNAL_TO_NOISE
+    if not moves.any():
+        return np.zeros(len(runs))
+    template = np.flatnonzero(moves)[np.argsort(times_s[moves], kind="stable")[moves.sum() // 2]]
+    shifts_s = times_s[template] - times_s
+    in_place = np.abs(shifts_s) <= reach_s[tallest]
+    pattern_s = np.sort(peaks.rt_s[in_place[runs]])
+    is_paired, would_pair = (
+        pattern_s.searchsorted(at_s + reach_s) > pattern_s.searchsorted(at_s - reach_s)
+        for at_s in (peaks.rt_s, peaks.rt_s + shifts_s[runs])
+    )
+    moves &= np.bincount(runs, would_pair) > np.bincount(runs, is_paired)
     moves &= np.abs(np.log(peaks.height[tallest] / peaks.height[tallest[template]])) <= np.log(_LARGEST_RATIO)
     moves &= np.abs(shifts_s) <= FURTHEST_WIDTHS * peaks.width_s[tallest]
     if moves.any():
         moves &= ~_is_second_clump(times_s, times_s[template], float(np.median(reach_s)) / 2)
-    return (shifts_s * moves)[runs]
+    return (shifts_s * moves)[runs] * would_pair
+
+
+def joined_pieces(clusters: list[np.ndarray], peaks: Peaks, masses: np.ndarray, owners: np.ndarray) -> list[np.ndarray]:
+    """A long drift leaves clusters that follow on one another in time, are alike in height and share no run."""
+    clusters = list(clusters)
+    clear = [i for i, rows in enumerate(clusters) if peaks.signal_to_noise[rows].max() >= CLEAR_SIGNAL_TO_NOISE]
+    tops = np.array([clusters[i][peaks.height[clusters[i]].argmax()] for i in clear], np.int64)
+    by_mass = np.argsort(masses[tops], kind="stable")
+    places, tops = np.array(clear, np.int64)[by_mass], tops[by_mass]
+    first, second = close_pairs(masses[tops], masses[tops], np.ones(len(tops)))
+    apart = np.abs(peaks.rt_s[tops[first]] - peaks.rt_s[tops[second]]) / peaks.width_s[tops[first]]
+    order = np.argsort(apart, kind="stable")
+    order = order[(first < second)[order] & (apart[order] <= 2 * FURTHEST_WIDTHS)]
+    for one, other in zip(places[first[order]], places[second[order]], strict=True):
+        if _are_pieces(peaks, owners, clusters[one], clusters[other]):
+            clusters[one], clusters[other] = np.append(clusters[one], clusters[other]), clusters[other][:0]
+    return [rows for rows in clusters if len(rows)]
+
+
+def _are_pieces(peaks: Peaks, owners: np.ndarray, one: np.ndarray, other: np.ndarray) -> bool:
+    if not (len(one) and len(other)) or not set(owners[one].tolist()).isdisjoint(owners[other].tolist()):
+        return False
+    early_s, late_s = sorted((peaks.rt_s[one], peaks.rt_s[other]), key=np.mean)
+    gap_s, sway_s = late_s.min() - early_s.max(), max(np.ptp(early_s), np.ptp(late_s))
+    is_alike = abs(np.log(peaks.height[one]).mean() - np.log(peaks.height[other]).mean()) <= np.log(_LARGEST_RATIO)
+    return bool(is_alike and gap_s <= min(sway_s, _LARGEST_GAP_WIDTHS * peaks.width_s[one].mean()))
 
 
 def _is_second_clump(times_s: np.ndarray, template_s: float, slack_s: float) -> np.ndarray:

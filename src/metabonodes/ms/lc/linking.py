@@ -5,11 +5,12 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from metabonodes.ms.lc.drifters import CLEAR_SIGNAL_TO_NOISE, FURTHEST_WIDTHS, own_shifts_s
+from metabonodes.ms.lc.drifters import CLEAR_SIGNAL_TO_NOISE, FURTHEST_WIDTHS, joined_pieces, own_shifts_s
 from metabonodes.ms.lc.peaks import Peaks
 from metabonodes.ms.lc.tolerance import MassTolerance
 from metabonodes.progress import Progress, no_progress, part_of
 
+_LANE_S = 1e7  # longer than any run
 UNRESOLVED_WIDTHS = 0.75  # peaks closer than this are not resolved within a run either
 
 
@@ -62,44 +63,52 @@ def link_peaks(
     peaks = Peaks.join(runs)
     owners = np.repeat(np.arange(len(runs), dtype=np.int32), [len(run) for run in runs])
     masses, reach_s = tolerance.scaled(peaks.mz), np.maximum(UNRESOLVED_WIDTHS * peaks.width_s, scatter_s)
-    times_s, clusters, done = peaks.rt_s, [], 0
-    peaks = replace(peaks, rt_s=_with_drifters_moved(peaks, masses, owners, reach_s, part_of(progress, 0, 0.3)))
-    for rows in _islands(masses, peaks.rt_s, reach_s, quorum.fewest):
+    lanes_s = _lanes_s(masses)
+    moved = replace(peaks, rt_s=_with_drifters_moved(peaks, lanes_s, owners, reach_s, part_of(progress, 0, 0.3)))
+    clusters, done = [], 0
+    for rows in _islands(lanes_s + moved.rt_s, reach_s, quorum.fewest):
         progress(0.3 + 0.7 * (done := done + len(rows)) / len(peaks))
-        found = _clusters(masses[rows], peaks.take(rows), owners[rows], reach_s[rows])
-        clusters += [
-            rows[each] for each in found if quorum.is_met(owners[rows[each]], peaks.signal_to_noise[rows[each]])
-        ]
-    features = _typical_peaks(replace(peaks, rt_s=times_s), clusters)
+        clusters += [rows[each] for each in _clusters(masses[rows], moved.take(rows), owners[rows], reach_s[rows])]
+    clusters = joined_pieces(clusters, peaks, masses, owners)
+    clusters = [rows for rows in clusters if quorum.is_met(owners[rows], peaks.signal_to_noise[rows])]
+    features = _typical_peaks(peaks, clusters)
     offsets_s = np.full((len(runs), len(clusters)), np.nan, np.float32)
     for column, rows in enumerate(clusters):
-        offsets_s[owners[rows], column] = times_s[rows] - features.rt_s[column]
+        offsets_s[owners[rows], column] = peaks.rt_s[rows] - features.rt_s[column]
     order = np.lexsort((features.rt_s, features.mz))
     n_rare = len(peaks) - sum(map(len, clusters))
     return Links(features.take(order), offsets_s[:, order], n_rare)
 
 
+def _lanes_s(masses: np.ndarray) -> np.ndarray:
+    """Added to the times, this lays the chromatograms of all m/z values that gaps keep apart end to end."""
+    by_mass, lanes = np.argsort(masses, kind="stable"), np.zeros(len(masses))
+    lanes[by_mass[1:]] = np.cumsum(np.diff(masses[by_mass]) > 1)
+    return lanes * _LANE_S
+
+
 def _with_drifters_moved(
-    peaks: Peaks, masses: np.ndarray, owners: np.ndarray, reach_s: np.ndarray, progress: Progress
+    peaks: Peaks, lanes_s: np.ndarray, owners: np.ndarray, reach_s: np.ndarray, progress: Progress
 ) -> np.ndarray:
+    """Clear peaks mark the stretches to look at. Weak peaks in them count as evidence, and move along."""
+    positions, spans_s = lanes_s + peaks.rt_s, FURTHEST_WIDTHS / 2 * peaks.width_s
     times_s, clear = peaks.rt_s.copy(), np.flatnonzero(peaks.signal_to_noise >= CLEAR_SIGNAL_TO_NOISE)
-    islands = _islands(masses[clear], times_s[clear], FURTHEST_WIDTHS / 2 * peaks.width_s[clear], 2)
+    order = np.argsort(positions, kind="stable")
+    ordered, islands = positions[order], _islands(positions[clear], spans_s[clear], 2)
     for done, island in enumerate(islands):
         progress(done / len(islands))
         rows = clear[island]
-        if np.ptp(times_s[rows]) > reach_s[rows].min():
+        if np.ptp(positions[rows]) > reach_s[rows].min():
+            edges = (positions[rows] - spans_s[rows]).min(), (positions[rows] + spans_s[rows]).max()
+            rows = order[slice(*ordered.searchsorted(edges))]
             times_s[rows] += own_shifts_s(peaks.take(rows), owners[rows], reach_s[rows])
     return times_s
 
 
-def _islands(masses: np.ndarray, rt_s: np.ndarray, reach_s: np.ndarray, fewest: int) -> list[np.ndarray]:
-    """Sets of peaks that gaps in m/z, then in time, part from all others. They keep the search below small."""
-    if not len(masses):
+def _islands(positions: np.ndarray, reach_s: np.ndarray, fewest: int) -> list[np.ndarray]:
+    """Sets of at least `fewest` peaks that are out of the reach of all others. They keep each search small."""
+    if not len(positions):
         return []
-    by_mass = np.argsort(masses, kind="stable")
-    lanes = np.empty(len(masses))
-    lanes[by_mass] = np.cumsum(np.append(0, np.diff(masses[by_mass]) > 1))
-    positions = lanes * (np.ptp(rt_s) + 4.0 * reach_s.max() + 1) + rt_s
     order = np.argsort(positions - reach_s, kind="stable")
     reached = np.maximum.accumulate((positions + reach_s)[order])
     edges = np.flatnonzero(np.concatenate([[True], (positions - reach_s)[order][1:] > reached[:-1], [True]]))

@@ -9,6 +9,7 @@ from metabonodes.formats.openms import load_openms
 from metabonodes.ms.lc.survey import scan_interval_s
 from metabonodes.ms.lc.tolerance import MassTolerance
 
+_FILLER_MZ = 0.1
 _SCANS_PER_WIDTH = 5  # more add time, not candidates; the peaks are then measured on all scans
 
 
@@ -21,11 +22,12 @@ def find_candidates(
     interval_s = stride * scan_interval_s(run)
     if stride > 1 and len(run.times_s) > 3 * stride:
         run = run.take_scans(np.arange(len(run.times_s)) % stride == 0)
+    floor = float(min(noise, smallest_height))
     tracer = _configured(
         openms.MassTraceDetection(),
         mass_error_ppm=tolerance.ppm / 2,  # OpenMS takes this for a standard deviation, and searches three of them
-        noise_threshold_int=float(min(noise, smallest_height)),
-        chrom_peak_snr=float(max(smallest_height / noise, 1.0)),
+        noise_threshold_int=floor,
+        chrom_peak_snr=smallest_height / floor,
         reestimate_mt_sd="false",
         trace_termination_outliers=2,
         min_trace_length=float(max(1.5 * interval_s, peak_width_s / 2)),
@@ -33,7 +35,7 @@ def find_candidates(
     splitter = _configured(
         openms.ElutionPeakDetection(), chrom_fwhm=float(max(peak_width_s, 3 * interval_s)), width_filtering="off"
     )
-    experiment = _experiment(openms, run.take_points(run.intensity >= min(noise, smallest_height)), tolerance.offset_da)
+    experiment = _experiment(openms, run.take_points(run.intensity >= floor), tolerance.offset_da, floor)
     if openms.__version__.startswith("3.5"):  # it fills lists, where later versions return them
         traces: list[Any] = []
         peaks: list[Any] = []
@@ -42,7 +44,8 @@ def find_candidates(
     else:
         peaks = splitter.detectPeaks(tracer.run(experiment, 0))
     mz = np.array([peak.getCentroidMZ() for peak in peaks]) - tolerance.offset_da
-    return mz, np.array([peak.getCentroidRT() for peak in peaks])
+    is_real = mz > 2 * _FILLER_MZ
+    return mz[is_real], np.array([peak.getCentroidRT() for peak in peaks])[is_real]
 
 
 def _configured(algorithm: Any, **values: float | str) -> Any:
@@ -56,11 +59,13 @@ def _configured(algorithm: Any, **values: float | str) -> Any:
     return algorithm
 
 
-def _experiment(openms: Any, run: MsRun, offset_da: float) -> Any:
+def _experiment(openms: Any, run: MsRun, offset_da: float, floor: float) -> Any:
     """OpenMS knows tolerances in ppm only. Moving the m/z axis by `offset_da` makes it apply one in Da."""
     experiment = openms.MSExperiment()
     for index, time_s in enumerate(run.times_s.tolist()):
         mz, intensity = run.scan(index)
+        if not len(mz):  # OpenMS does not end a trace at empty scans, and then drops it as too sparse
+            mz, intensity = np.array([_FILLER_MZ]), np.array([1.01 * floor], np.float32)
         spectrum = openms.MSSpectrum()
         spectrum.setRT(time_s)
         spectrum.setMSLevel(1)

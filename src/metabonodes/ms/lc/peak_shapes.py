@@ -32,37 +32,39 @@ def measure_shapes(recorded: np.ndarray, width: float, noise: float, signal_to_n
     """
     traces = bridge_dropouts(recorded)
     smooth = _smoothed(traces, width / 5)
-    rows, length = np.arange(len(traces)), traces.shape[1]
-    near = slice(length // 2 - int(np.ceil(width / 2)), length // 2 + int(np.ceil(width / 2)) + 1)
-    apex = near.start + smooth[:, near].argmax(axis=1)
-    top = smooth[rows, apex]
-    residuals = np.abs(traces - smooth)
-    scatter = 1.4826 * np.partition(residuals, length // 2, axis=1)[:, length // 2]
+    apex, columns = _apex(smooth, width), np.arange(traces.shape[1])
+    top, middle = smooth[np.arange(len(traces)), apex], len(columns) // 2
+    scatter = 1.4826 * np.partition(np.abs(traces - smooth), middle, axis=1)[:, middle]
     local_noise = np.maximum(scatter, noise)
     flanks = [_flank(smooth, apex, direction) for direction in (-1, 1)]
-    bases = [_base(flank) for flank in flanks]
-    prominence = top - np.maximum(*bases)
-    to_rise, to_fall = (_steps_to(flank, top - prominence / 2) for flank in flanks)
-    longest = _LONGEST_FLANK_WIDTHS * np.maximum(to_rise + to_fall, 1)
-    to_start, to_end = (
-        np.minimum(_steps_to_foot(flank, base + scatter, local_noise), longest)
-        for flank, base in zip(flanks, bases, strict=True)
-    )
-    start, end = apex - np.maximum(to_start, to_rise), apex + np.maximum(to_end, to_fall)
-    columns = np.arange(length)
-    upper = (columns >= (apex - to_rise - 0.5)[:, None]) & (columns <= (apex + to_fall + 0.5)[:, None])
-    weights = np.maximum(smooth - (top - prominence / 2)[:, None], 0) * upper + 1e-9 * (columns == apex[:, None])
-    centre = weights @ columns / weights.sum(axis=1)
-    core = np.take_along_axis(recorded, apex[:, None] + np.arange(-2, 3), axis=1)
-    is_spike = (core > 0).sum(axis=1) < _FEWEST_SCANS
-    is_spike |= np.sort(core, axis=1)[:, -2] < 0.1 * core.max(axis=1)
-    is_outside = (columns < start[:, None]) | (columns > end[:, None])
-    local_noise = np.maximum(local_noise, _flicker(recorded, is_outside))
+    bases = np.array([_base(flank) for flank in flanks])
+    prominence = top - bases.max(axis=0)
+    to_feet = np.array([_steps_to_foot(*side, local_noise) for side in zip(flanks, bases + scatter, strict=True)])
+    to_halves = np.minimum([_steps_to(flank, top - prominence / 2) for flank in flanks], to_feet)
+    to_feet = np.minimum(to_feet, _LONGEST_FLANK_WIDTHS * np.maximum(to_halves.sum(axis=0), 1))
+    (start, end), (up, down) = (apex + np.array([[-1], [1]]) * steps for steps in (to_feet, to_halves))
+    is_upper = (columns >= up[:, None] - 0.5) & (columns <= down[:, None] + 0.5)
+    weights = np.maximum(smooth - (top - prominence / 2)[:, None], 0) * is_upper + 1e-9 * (columns == apex[:, None])
+    local_noise = np.maximum(local_noise, _flicker(recorded, (columns < start[:, None]) | (columns > end[:, None])))
+    core = np.sort(np.take_along_axis(recorded, apex[:, None] + np.arange(-2, 3), axis=1))
+    is_spike = (core[:, -_FEWEST_SCANS] == 0) | (core[:, -2] < 0.1 * core[:, -1])
     is_peak = (prominence >= signal_to_noise * local_noise) & (prominence >= rise * top) & ~is_spike
     is_tallest = (top >= smooth.max(axis=1)) & (top >= signal_to_noise * noise)
-    may_be_broader = np.where(is_peak, to_rise + to_fall > 2 * width, is_tallest & (np.maximum(*bases) > top / 2))
-    positions = np.array([start, apex - to_rise, centre, apex + to_fall, end])
-    return Shapes(is_peak, may_be_broader, positions, core.max(axis=1), prominence / local_noise)
+    may_be_broader = np.where(is_peak, down - up > 2 * width, is_tallest & (prominence < top / 2))
+    positions = np.array([start, up, weights @ columns / weights.sum(axis=1), down, end])
+    return Shapes(is_peak, may_be_broader, positions, core[:, -1], prominence / local_noise)
+
+
+def _apex(smooth: np.ndarray, width: float) -> np.ndarray:
+    """The top near the middle, or a taller one that only a shallow dip parts from it, as in an unresolved pair."""
+    rows, middle, half = np.arange(len(smooth)), smooth.shape[1] // 2, int(np.ceil(width / 2))
+    apex = middle - half + smooth[:, middle - half : middle + half + 1].argmax(axis=1)
+    tops = [apex]
+    for direction in (-1, 1):
+        flank = _flank(smooth, apex, direction, int(1.5 * width) + 1)
+        is_joined = np.minimum.accumulate(flank, axis=1) >= (1 - _VALLEY_DEPTH) * flank[:, :1]
+        tops.append(apex + direction * (flank * is_joined).argmax(axis=1))
+    return np.choose(smooth[rows, tops].argmax(axis=0), tops)
 
 
 def _smoothed(traces: np.ndarray, sigma: float) -> np.ndarray:
@@ -85,10 +87,12 @@ def _flicker(recorded: np.ndarray, is_outside: np.ndarray) -> np.ndarray:
     return np.where(counts >= 3, (middle * is_edge).sum(axis=1) / np.maximum(counts, 1), 0)
 
 
-def _flank(smooth: np.ndarray, apex: np.ndarray, direction: int) -> np.ndarray:
+def _flank(smooth: np.ndarray, apex: np.ndarray, direction: int, count: int = 0) -> np.ndarray:
     """The chromatograms from their apex outwards, so that one piece of code serves both sides."""
     length = smooth.shape[1]
-    return np.take_along_axis(smooth, np.clip(apex[:, None] + direction * np.arange(length // 2), 0, length - 1), 1)
+    return np.take_along_axis(
+        smooth, np.clip(apex[:, None] + direction * np.arange(count or length // 2), 0, length - 1), 1
+    )
 
 
 def _base(flank: np.ndarray) -> np.ndarray:

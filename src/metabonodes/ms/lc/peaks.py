@@ -78,10 +78,10 @@ def _held_at_run_ends(traces: np.ndarray, first_scans: np.ndarray, n_scans: int)
 
 
 def _without_repeats(peaks: Peaks, tolerance: MassTolerance) -> Peaks:
-    """Several candidates may lead to one peak. The tallest reading of it stays."""
+    """Several candidates may lead to one peak. The tallest, and then the most complete, reading of it stays."""
     peaks = peaks.take(np.argsort(peaks.mz, kind="stable"))
     first, second = close_pairs(peaks.mz, peaks.mz, tolerance.at(peaks.mz))
-    rank = np.argsort(np.argsort(peaks.height, kind="stable"))
+    rank = np.argsort(np.lexsort((peaks.before_s + peaks.after_s, peaks.height)))
     is_same = (
         np.abs(peaks.rt_s[first] - peaks.rt_s[second]) < np.maximum(peaks.width_s[first], peaks.width_s[second]) / 2
     )

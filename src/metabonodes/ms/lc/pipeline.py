@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -65,21 +66,26 @@ def detect_features(
     outcomes = map_in_processes(job, [files[row].path for row in rows], part_of(progress, 0.05, 0.65), workers)
     found: dict[int, Detection] = _sort_out(rows, outcomes, skipped)
     _require_some(found, skipped)
+    polarities = sorted({sign for each in found.values() for sign in each.by_polarity}, reverse=True)
     channels = {}
-    for polarity in sorted({sign for each in found.values() for sign in each.by_polarity}, reverse=True):
+    for polarity, part in zip(polarities, _shares(progress, 0.65, 0.7, len(polarities)), strict=True):
         runs = {row: each.by_polarity[polarity] for row, each in found.items() if polarity in each.by_polarity}
-        channels[polarity] = link_channel(runs, files, options, tolerance, width_s, part_of(progress, 0.65, 0.7))
+        channels[polarity] = link_channel(runs, files, options, tolerance, width_s, part)
     require_fits(len(found), sum(len(channel.links.features) for channel in channels.values()))
     jobs = [(files[row].path, {p: channels[p].placement(row) for p in found[row].by_polarity}) for row in found]
     integrate = partial(integrate_file, options, tolerance, {p: channel.windows for p, channel in channels.items()})
     results = _sort_out(list(found), map_in_processes(integrate, jobs, part_of(progress, 0.7, 0.95), workers), skipped)
     _require_some(results, skipped)
     by_polarity = {
-        polarity: _gather(polarity, channel, results, tolerance, part_of(progress, 0.95, 1))
-        for polarity, channel in channels.items()
+        polarity: _gather(polarity, channels[polarity], results, tolerance, part)
+        for polarity, part in zip(polarities, _shares(progress, 0.95, 1, len(polarities)), strict=True)
     }
     remarks = {row: found[row].remarks for row in results}
     return Study(list(results), by_polarity, tolerance, width_s, guessed, remarks, dict(sorted(skipped.items())))
+
+
+def _shares(progress: Progress, start: float, end: float, count: int) -> list[Progress]:
+    return [part_of(progress, *edges) for edges in pairwise(np.linspace(start, end, count + 1).tolist())]
 
 
 def _settle(

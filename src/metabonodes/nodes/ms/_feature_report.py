@@ -18,6 +18,7 @@ CITATIONS = (
     "Kenar E et al. Automated label-free quantification of metabolites from liquid chromatography-mass spectrometry "
     "data. Mol. Cell. Proteomics 2014, 13:348-359.",
 )
+_ROVING_WIDTHS = 1.5
 _FALLBACKS = {
     "shift": "were moved by one constant shift, not along a curve",
     "none": "keep their own retention times, so their values may be wrong",
@@ -41,6 +42,12 @@ def report(study: Study, dataset: Dataset, run_ids: np.ndarray, options: Options
         context.warn("No feature was found. Lower the signal-to-noise ratio or the share of runs, and check the view.")
     elif (is_empty := is_empty & (dataset.sample_types != "blank")).any():
         context.warn(f"No peak was found in {name_some(dataset.sample_ids[is_empty])}. Check these injections.")
+    spread_widths = number_column(dataset.variables, "rt_spread_s") / number_column(dataset.variables, "peak_width_s")
+    if (roving := dataset.variable_ids[spread_widths > _ROVING_WIDTHS]).size:
+        context.note(
+            f"After alignment, the peaks of {counted(len(roving), 'feature')} still lie over {_ROVING_WIDTHS} widths "
+            f"apart: {name_some(roving)}. Such a compound drifts on its own, or two isomers were linked; check it."
+        )
     n_rare = sum(features.channel.links.n_rare_peaks for features in study.by_polarity.values())
     context.note(
         f"{counted(len(dataset.variables), 'feature')}; {_filled_share(dataset):.0%} of their cells were filled and "

@@ -45,7 +45,13 @@ class Settings(ParallelSettings):
         },
     )
     tolerance_ppm: float = number(
-        "Mass tolerance", "Plus or minus.", 10, unit="ppm", minimum=0, maximum=1000, show_if=("preset", ["custom"])
+        "Mass tolerance",
+        "How far a point may lie above or below its ion's m/z.",
+        10,
+        unit="ppm",
+        minimum=0,
+        maximum=1000,
+        show_if=("preset", ["custom"]),
     )
     tolerance_da: float = number(
         "Added mass tolerance",

@@ -51,8 +51,8 @@ def run(settings: Settings, context: Context) -> Result:
     paths = sorted(found.readable + found.unconverted, key=lambda path: natural_key(path.as_posix()))
     parts = [(*path.relative_to(root).parts[:-1], run_name(path) or path.stem) for path in paths]
     times = []
-    for path in paths:
-        context.progress(len(times) / len(paths))
+    for done, path in enumerate(paths):
+        context.progress(done / len(paths))
         times.append(read_start_time(path))
     ids, kinds, order = unique_ids(parts), settings.sample_types(parts), acquisition_order(times)
     if unordered := [name for name, rank in zip(ids, order, strict=True) if rank is None]:
