@@ -12,7 +12,7 @@ from metabonodes.statistics.scaling import divide
 Distance = Literal["euclidean", "pearson"]
 Linkage = Literal["average", "complete", "ward", "single"]
 
-_ROWS_AT_ONCE = 256
+_ROWS_AT_ONCE, _CELLS_AT_ONCE = 256, 2**22
 
 
 @dataclass(frozen=True)
@@ -64,12 +64,12 @@ def most_variable(spreads: np.ndarray, kinds: np.ndarray, count: int) -> np.ndar
 
 def _pair_distances(values: np.ndarray, distance: Distance, progress: Progress) -> np.ndarray:
     """SciPy's condensed form. Matrix products are many times quicker than its pdist, and can skip gaps."""
-    n = len(values)
+    n, step = len(values), int(np.clip(_CELLS_AT_ONCE // values.shape[1], 16, _ROWS_AT_ONCE))
     condensed = np.empty(n * (n - 1) // 2)
-    for start in range(0, n, _ROWS_AT_ONCE):
+    for start in range(0, n, step):
         progress(1 - (1 - start / n) ** 2)
-        upper = values[start : start + _ROWS_AT_ONCE]
-        others = (values[first : first + _ROWS_AT_ONCE] for first in range(start, n, _ROWS_AT_ONCE))
+        upper = values[start : start + step]
+        others = (values[first : first + step] for first in range(start, n, step))
         block = np.hstack([_block_distances(upper, other, distance) for other in others])
         for offset, distances in enumerate(block):
             row = start + offset

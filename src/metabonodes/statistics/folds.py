@@ -23,15 +23,17 @@ def subject_folds(subjects: np.ndarray, n_folds: int, random: np.random.Generato
 def shuffled_rows(response: np.ndarray, subjects: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
     """count x samples: for each permutation, the row whose response each sample gets.
 
-    If every subject has one response, whole subjects swap theirs. Otherwise responses move within each subject.
+    If every subject has one response, whole subjects swap theirs. Otherwise subjects with equally many samples swap
+    their sets of responses, which are also shuffled within each subject.
     """
-    _, firsts, places = np.unique(subjects, return_index=True, return_inverse=True)
+    _, firsts, places, sizes = np.unique(subjects, return_index=True, return_inverse=True, return_counts=True)
     is_fixed = np.array_equal(response, response[firsts][places])
-    by_subject = np.argsort(places, kind="stable")
+    receivers = np.lexsort((places, sizes[places]))
     shuffles = np.empty((count, len(places)), dtype=np.int32)
     for shuffle in shuffles:
+        turns = random.permutation(len(firsts))
         if is_fixed:
-            shuffle[:] = random.permutation(firsts)[places]
+            shuffle[:] = firsts[turns][places]
         else:
-            shuffle[by_subject] = np.lexsort((random.random(len(places)), places))
+            shuffle[receivers] = np.lexsort((random.random(len(places)), turns[places], sizes[places]))
     return shuffles

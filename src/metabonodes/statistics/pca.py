@@ -1,17 +1,16 @@
-"""Principal component analysis of a matrix that may have gaps, with cross-validation and outlier distances."""
+"""Principal component analysis of a matrix that may have gaps, and its cross-validation."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 from scipy.sparse.linalg import svds
 
 from metabonodes.progress import Progress, no_progress, part_of
-from metabonodes.statistics.scaling import Scaling, column_chunks, divide, scale_in_place
-
-OUTLIER_LEVEL = 0.975
+from metabonodes.statistics.scaling import Scaling, divide, scale_in_place
 
 _LARGEST_GRAM = 500  # beyond it, iterating on the matrix is quicker than forming its cross products
+_LARGE, _HUGE = 2**22, 2**24  # cells beyond which the copies for folds, and for NIPALS, have single precision
 _NEGLIGIBLE_SHARE = 1e-12
 _NIPALS_ROUNDS = 500
 _EXTRA_DIRECTIONS, _POWER_ROUNDS = 10, 7
@@ -35,7 +34,9 @@ class Components:
 
 def principal_components(values: np.ndarray, n_components: int = 2, scaling: Scaling = "unit_variance") -> Components:
     """A quick PCA of samples x variables, for a plot. Gaps and constant or empty variables are allowed."""
-    return decompose(scale_in_place(np.array(values, dtype=np.float64), scaling), n_components, rough=True)
+    return decompose(
+        scale_in_place(np.array(values, dtype=np.float64), scaling), n_components, rough=True, overwrite=True
+    )
 
 
 def decompose(
@@ -45,25 +46,31 @@ def decompose(
     *,
     skip_gaps: bool = True,
     rough: bool = False,
+    overwrite: bool = False,
 ) -> Components:
     """The leading components of a centred matrix: by SVD, or with gaps by NIPALS (Wold 1966).
 
     Without `skip_gaps`, each step counts a gap as zero, as R's pcaMethods does. That draws the scores of a sample
     towards the centre by the share of its values that is missing.
     `rough` stops early on large matrices, where only components of nearly equal size then stay mixed. The largest
-    loading of each component is positive.
+    loading of each component is positive. `overwrite` allows `scaled` to be used up.
     """
-    gaps = np.isnan(scaled)
-    has_gaps = bool(gaps.any())
-    filled = np.where(gaps, 0, scaled) if has_gaps else scaled
+    with_gaps = np.flatnonzero([np.isnan(row).any() for row in scaled])
+    has_gaps, present = bool(len(with_gaps)), np.array([~np.isnan(scaled[row]) for row in with_gaps])
+    filled = scaled
+    if has_gaps:
+        filled = scaled if overwrite else scaled.astype(np.float32 if scaled.size > _HUGE else scaled.dtype)
+        for row, has in zip(with_gaps, present, strict=True):
+            filled[row, ~has] = 0
     total = np.einsum("ij,ij->", filled, filled, dtype=np.float64)
     scores, loadings = np.full((len(scaled), n_components), np.nan), np.full((scaled.shape[1], n_components), np.nan)
     r2 = np.full(n_components, np.nan)
     if total > 0:
         found = _leading_loadings(filled, min(n_components, len(scaled) - 1, scaled.shape[1]), rough or has_gaps)
         if has_gaps:
-            fitted, found, explained = _nipals(filled, gaps, found, skip_gaps, 1e-5 if rough else 1e-13, progress)
-            fitted[gaps.all(axis=1)] = np.nan
+            tolerance = 1e-5 if rough or filled.dtype == np.float32 else 1e-13
+            fitted, found, explained = _nipals(filled, with_gaps, present, found, skip_gaps, tolerance, progress)
+            fitted[with_gaps[~present.any(axis=1)]] = np.nan
         else:
             fitted = filled @ found
             explained = (fitted**2).sum(axis=0)
@@ -90,14 +97,13 @@ def cross_validated_q2(
     """
     row_sets, column_sets = ([np.flatnonzero(fold == label) for label in np.unique(fold)] for fold in folds)
     fits = len(row_sets) + len(column_sets)
-    # Single precision halves the memory of the copies, and is ample where the fits are rough anyway.
-    kind = np.float32 if min(scaled.shape) > 2 * _LARGEST_GRAM or scaled.size > 2**22 else np.float64
+    kind = np.float32 if scaled.size > _LARGE else np.float64
 
     def without(left_out: np.ndarray, axis: int, done: int) -> Components:
         progress(done / fits)
         subset = scale_in_place(_copy_without(scaled, left_out, axis, kind), scaling)
         stage = part_of(progress, done / fits, (done + 1) / fits)
-        return decompose(subset, model.count, stage, skip_gaps=skip_gaps, rough=True)
+        return decompose(subset, model.count, stage, skip_gaps=skip_gaps, rough=True, overwrite=True)
 
     scores = [_facing(without(columns, 1, i).scores, model.scores) for i, columns in enumerate(column_sets)]
     press, total = np.zeros(len(model.r2)), 0.0
@@ -112,53 +118,6 @@ def cross_validated_q2(
                 residual -= np.outer(fold_scores[rows, index], loadings[columns, index])
                 press[index] += np.sum(residual**2, where=present)
     return 1 - press / total
-
-
-@dataclass(frozen=True)
-class Distances:
-    """How far each sample lies from the centre within the model, and from the model; and the limits of both."""
-
-    hotelling_t2: np.ndarray
-    residual: np.ndarray
-    hotelling_limit: float
-    residual_limit: float
-
-    @property
-    def is_outlier(self) -> np.ndarray:
-        return (self.hotelling_t2 > self.hotelling_limit) | (self.residual > self.residual_limit)
-
-
-def outlier_distances(scaled: np.ndarray, model: Components) -> Distances:
-    """Hotelling's T2 and the orthogonal distance, each with the limit that 97.5 % of normal samples stay below.
-
-    T2 of samples that made the model follows a beta distribution (Tracy et al. 1992, J. Qual. Technol. 24, 88). The
-    other limit is that of Hubert et al. (2005), Technometrics 47, 64, with median and MAD. Limits that too few samples
-    or variables leave undefined are NaN.
-    """
-    n, k = len(scaled), model.count
-    scores, loadings = model.scores[:, :k], model.loadings[:, :k]
-    centred = scores - scores.mean(axis=0)
-    # With gaps, NIPALS scores are not quite uncorrelated.
-    t2 = np.einsum("ij,ji->i", centred, np.linalg.pinv(centred)) * (n - 1)
-    squares, present = np.zeros(n), np.zeros(n)
-    for columns in column_chunks(scaled.shape):
-        residual = scaled[:, columns] - scores @ loadings[columns].T
-        squares += np.nansum(residual**2, axis=1)
-        present += np.isfinite(residual).sum(axis=1)
-    distance = np.sqrt(divide(squares, present) * scaled.shape[1])
-    t2_limit = (n - 1) ** 2 / n * special.betaincinv(k / 2, (n - k - 1) / 2, OUTLIER_LEVEL) if n > k + 1 else np.nan
-    if np.nansum(model.r2) > 1 - 1e-9 or n <= k + 1:
-        return Distances(t2, distance, float(t2_limit), np.nan)
-    roots = distance ** (2 / 3)
-    spread = np.median(np.abs(roots - np.median(roots))) / special.ndtri(0.75)
-    return Distances(t2, distance, float(t2_limit), (np.median(roots) + special.ndtri(OUTLIER_LEVEL) * spread) ** 1.5)
-
-
-def hotelling_radius(n_samples: int, level: float = 0.95) -> float:
-    """The half-axis of Hotelling's ellipse in a plot of two scores, in standard deviations of each."""
-    if n_samples < 3:
-        return np.nan
-    return float(np.sqrt(2 * (n_samples - 1) / (n_samples - 2) * special.fdtri(2, n_samples - 2, level)))
 
 
 def _leading_loadings(matrix: np.ndarray, count: int, rough: bool) -> np.ndarray:
@@ -181,31 +140,41 @@ def _leading_loadings(matrix: np.ndarray, count: int, rough: bool) -> np.ndarray
 
 
 def _nipals(
-    residual: np.ndarray, gaps: np.ndarray, starts: np.ndarray, skip_gaps: bool, tolerance: float, progress: Progress
+    residual: np.ndarray,
+    with_gaps: np.ndarray,
+    present: np.ndarray,
+    starts: np.ndarray,
+    skip_gaps: bool,
+    tolerance: float,
+    progress: Progress,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Scores, loadings and explained sums of squares. `residual` has 0 in the gaps, and is used up."""
-    count = starts.shape[1]
+    """Scores, loadings and explained sums of squares. `residual` has 0 in the gaps, and is used up.
+
+    `present` masks the values of the rows `with_gaps` only, which in a large set of spectra are few.
+    """
+    count, kind = starts.shape[1], residual.dtype
     scores, loadings, explained = np.zeros((len(residual), count)), np.zeros(starts.shape), np.zeros(count)
-    present = np.logical_not(gaps).astype(np.float32 if skip_gaps else bool)
-
-    def regress(products: np.ndarray, on: np.ndarray, mask: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(divide(products, mask @ (on**2).astype(np.float32) if skip_gaps else on @ on))
-
+    masks, weights = dict(zip(with_gaps, present, strict=True)), present.astype(np.float32 if skip_gaps else bool)
     for index in range(count):
         loading, fit = starts[:, index], 0.0
         for _ in range(_NIPALS_ROUNDS):
             progress(index / count)
-            products = residual @ loading
-            score = regress(products, loading, present)
+            products, lengths = residual @ loading.astype(kind), np.ones(len(residual))
+            if skip_gaps:
+                lengths[with_gaps] = weights @ (loading**2).astype(np.float32)
+            score = np.nan_to_num(divide(products, lengths))
             scores[:, index], loadings[:, index] = score, loading
             fit, earlier = float(score @ products), fit
             if fit - earlier <= tolerance * fit:
                 break
-            loading = regress(score @ residual, score, present.T)
-            loading /= np.linalg.norm(loading)
-        for row, has, weight in zip(residual, present, scores[:, index], strict=True):
+            loading = score.astype(kind) @ residual
+            if skip_gaps:
+                lengths = np.delete(score**2, with_gaps).sum() + (score[with_gaps] ** 2).astype(np.float32) @ weights
+                loading = np.nan_to_num(divide(loading, lengths))
+            loading = loading / (np.linalg.norm(loading.astype(np.float64)) or 1)
+        for number, row in enumerate(residual):
             explained[index] += row @ row
-            row -= weight * loadings[:, index] * has
+            row -= scores[number, index] * loadings[:, index] * masks.get(number, 1)
             explained[index] -= row @ row
     return scores, loadings, explained
 

@@ -16,6 +16,7 @@ from metabonodes.statistics.scaling import Scaling, column_chunks, column_moment
 
 _LARGEST_KERNEL = 5000
 _CELLS_AT_ONCE = 2**20
+_HUGE = 2**25
 _NEGLIGIBLE = 1e-10
 _WORTHWHILE_GAIN = 0.01
 
@@ -108,9 +109,9 @@ def cross_validate_like_ropls(
     return Validation(q2, _count_while(predictive & (-np.diff(left) >= _WORTHWHILE_GAIN * left[:, :1])), predictions)
 
 
-def scaled_for_pls(values: np.ndarray, train: np.ndarray, scaling: Scaling) -> np.ndarray:
-    """A copy of all rows, centred and scaled by the rows in the mask `train`. Gaps get the mean, which is 0."""
-    scaled = np.empty(values.shape)
+def scaled_for_pls(values: np.ndarray, train: np.ndarray, scaling: Scaling, overwrite: bool = False) -> np.ndarray:
+    """All rows, centred and scaled by the rows in the mask `train`. Gaps get the mean, which is 0."""
+    scaled = values if overwrite else np.empty(values.shape)
     for columns in column_chunks(values.shape):
         chunk = values[:, columns].copy()
         scale_in_place(chunk, scaling, column_moments(chunk, train))
@@ -119,9 +120,10 @@ def scaled_for_pls(values: np.ndarray, train: np.ndarray, scaling: Scaling) -> n
 
 
 def _kernel(values: np.ndarray, train: np.ndarray, scaling: Scaling, uses: int, progress: Progress) -> _Kernel:
-    """X X' is formed if that is cheaper than multiplying `uses` vectors by X twice."""
+    """X X' is formed if that is cheaper than multiplying `uses` vectors by X twice, or spares a huge copy of X."""
     n, width = values.shape
-    if n > _LARGEST_KERNEL or n * width + 2 * n * uses > 4 * width * uses + 64 * width:
+    is_slower = n * width + 2 * n * uses > 4 * width * uses
+    if n > _LARGEST_KERNEL or (is_slower and values.size < _HUGE):
         scaled = scaled_for_pls(values, train, scaling)
         return lambda vectors: scaled @ (scaled.T @ vectors)
     products = np.zeros((n, n))

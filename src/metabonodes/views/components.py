@@ -7,7 +7,7 @@ import numpy as np
 import plotly.graph_objects as go
 import pyarrow as pa
 
-from metabonodes.statistics.pca import hotelling_radius
+from metabonodes.statistics.outliers import hotelling_radius
 from metabonodes.statistics.variable_kinds import spectral_blocks
 from metabonodes.tables import number_column, take_rows, text_column
 from metabonodes.views.page import read_asset

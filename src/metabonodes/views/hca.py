@@ -146,7 +146,7 @@ def _bar(samples: pa.Table, members: np.ndarray, column: str, row: int, marker: 
         f"{name}<br>{plain(f'{column}: {cell}')}" for name, cell in zip(points["hovertext"], cells, strict=True)
     ]
     # An outline in the same colour closes the white seams between narrow bars.
-    outline = {key: marker[key] for key in ("color", "colorscale") if key in marker}
+    outline: dict[str, Any] = {key: marker[key] for key in ("color", "colorscale") if key in marker}
     return go.Bar(
         x=members,
         y=np.full(len(members), 0.9),

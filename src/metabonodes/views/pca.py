@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from metabonodes.errors import counted
-from metabonodes.statistics.pca import OUTLIER_LEVEL, Distances
+from metabonodes.statistics.outliers import OUTLIER_LEVEL, Distances
 from metabonodes.tables import number_column, text_column
 from metabonodes.views.components import fit_panel, loadings_panels, scores_panel
 from metabonodes.views.page import read_asset
@@ -56,8 +56,8 @@ def _outlier_panel(scores: pa.Table, distances: Distances, colour_column: str) -
         for row in flagged[np.argsort(-excess[flagged])]
     ]
     caption = (
-        f"{counted(len(flagged), 'sample')} past a {100 * OUTLIER_LEVEL:g} % limit; about 1 in 20 is by chance. Far "
-        "right: an extreme form of the common patterns. Far up: something that the other samples do not have."
+        f"{counted(len(flagged), 'sample')} past a {100 * OUTLIER_LEVEL:g} % limit; chance alone puts 1 in 20 or more "
+        "there. Far right: an extreme form of the common patterns. Far up: something that the other samples lack."
     )
     script = read_asset("point_labels.js") + "return keepPointLabels(plot, () => data.named)();"
     return Panel("Outliers", figure, caption, script, {"named": named})

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from metabonodes.dataset import Dataset
 from metabonodes.errors import counted
-from metabonodes.statistics.variable_kinds import spectral_blocks
+from metabonodes.statistics.variable_kinds import labels_or_blank, spectral_blocks
 from metabonodes.tables import number_column, take_rows, text_column
 from metabonodes.views import theme
 from metabonodes.views.page import read_asset
@@ -146,7 +146,13 @@ def _values_panel(top: pa.Table, samples: pa.Table, values: np.ndarray, column: 
         {**kind, **point, "y": values[rows, 0], **theme.sample_points(ids[rows])}
         for kind, rows in zip(kinds, members, strict=True)
     ]
-    scales = [scale.rpartition(" of ")[2] for scale in text_column(top, "scale")]
+    normalised = ", normalised" if "applied_factor" in samples.column_names else ""
+    scales = [
+        plain(f"{scale.rpartition(' of ')[2].removesuffix('values')}{unit or 'intensity'}{normalised}").removeprefix(
+            "untransformed "
+        )
+        for scale, unit in zip(text_column(top, "scale"), labels_or_blank(top, "unit"), strict=True)
+    ]
     titles = [f"{name} ({scale})" for name, scale in zip(variable_labels(top, longest=40), scales, strict=True)]
     entries = zip(variable_labels(top), number_column(top, "q_value"), strict=True)
     data = {

@@ -78,24 +78,18 @@ def analyse(settings: Settings, dataset: Dataset, context: Context) -> Analysis:
     if gaps := sum(np.isnan(row).sum() for row in values):
         context.warn(f"{counted(gaps, 'gap')} counted as the mean of the variable. Impute first for a better model.")
     unit = y.std(axis=0, ddof=1)
-    scaled = pls_validation.scaled_for_pls(values, np.ones(len(y), dtype=bool), settings.scaling)
-    centred = (y - y.mean(axis=0)) / unit
-    most = len(fit_pls(scaled, centred, min(settings.components, len(y) - 1)).r2y)
-    if not most:
-        raise NothingToAnalyseError(
-            f"No variable has any relation to '{settings.response_column}', so there is no model."
-        )
-    del scaled  # the folds need the room
-
+    most = min(settings.components, len(y) - 1, values.shape[1])
     task, progress = (values, y / unit, shuffles, folds, most, settings.scaling), part_of(context.progress, 0, 0.95)
     if settings.validation == "ropls":
         checked = pls_validation.cross_validate_like_ropls(*task, orthogonal, progress)
     else:
         checked = pls_validation.cross_validate(*task, progress)
     counts = checked.counts if settings.choose_components else np.full(len(shuffles), most)
-    _report_count(settings, int(counts[0]), context)
-    scaled = pls_validation.scaled_for_pls(values, np.ones(len(y), dtype=bool), settings.scaling)
-    model = fit_pls(scaled, centred, counts[0])
+    scaled = pls_validation.scaled_for_pls(values, np.ones(len(y), dtype=bool), settings.scaling, overwrite=True)
+    model = fit_pls(scaled, (y - y.mean(axis=0)) / unit, counts[0])
+    if not (count := len(model.r2y)):
+        raise NothingToAnalyseError(f"No variable is related to '{settings.response_column}', so there is no model.")
+    _report_count(settings, count, context)
     return Analysis(
         chosen,
         response,
@@ -103,8 +97,8 @@ def analyse(settings: Settings, dataset: Dataset, context: Context) -> Analysis:
         orthogonal,
         repeats is not None,
         folds,
-        checked.q2[0, : counts[0]],
-        checked.predictions[counts[0] - 1] * unit,
+        checked.q2[0, :count],
+        checked.predictions[count - 1] * unit,
         checked.q2[np.arange(len(counts)), counts - 1][1:],
     )
 

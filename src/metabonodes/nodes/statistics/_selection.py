@@ -14,6 +14,7 @@ from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import Result, Schemas
 from metabonodes.nodes.settings import choice, choices, number
 from metabonodes.statistics.scaling import Scaling, column_moments, row_selector
+from metabonodes.statistics.variable_kinds import numbers_or_nan
 from metabonodes.tables import TEXT, Columns, take_rows, with_columns, with_fields, without_fields
 from metabonodes.views.view import message_view
 
@@ -74,6 +75,13 @@ def missing_limit_setting() -> float:
     return number("Most missing", explanation, 50, unit="%", minimum=0, maximum=100, advanced=True)
 
 
+def read_dataset(samples: pa.Table, variables: pa.Table, context: Context) -> Dataset:
+    """The dataset, with a warning if one of our nodes gave it factors that nothing has applied."""
+    if "factor_variables" in samples.column_names and (np.abs(numbers_or_nan(samples, "factor") - 1) > 1e-9).any():
+        context.warn("The normalisation factors were never applied. Put Apply Factors after the node that made them.")
+    return Dataset.from_tables(samples, variables)
+
+
 def rows_of_types(dataset: Dataset, wanted: tuple[str, ...], context: Context) -> np.ndarray:
     """Mask of the samples of the wanted types."""
     kinds = dataset.sample_types
@@ -127,10 +135,7 @@ class Selection:
 def drop_empty_rows(dataset: Dataset, rows: np.ndarray, analysis: str, context: Context) -> np.ndarray:
     """The mask `rows` less the samples that have hardly any values."""
     require_variables(dataset, analysis)
-    included = dataset.included
-    present = np.array([np.count_nonzero(~np.isnan(row) & included) for row in dataset.values], dtype=np.int64)
-    too_empty = present <= _SMALLEST_SHARE_OF_VALUES * present[rows].max(initial=0)
-    rows = drop_rows(dataset, rows, too_empty, "with hardly any values", context)
+    rows = drop_rows(dataset, rows, _is_empty(dataset, rows, dataset.included), "with hardly any values", context)
     require_enough(rows, 3, analysis)
     return rows
 
@@ -140,20 +145,33 @@ def select_for_model(
 ) -> Selection:
     """Leave out nearly empty samples, and variables that are excluded, constant or mostly missing."""
     rows, included = drop_empty_rows(dataset, rows, analysis, context), dataset.included
-    moments = column_moments(dataset.values, row_selector(rows))
-    reasons = np.full(len(included), "", dtype=object)
-    reasons[moments.deviation == 0] = "constant"
-    reasons[(moments.count < 2) | (100 * (rows.sum() - moments.count) > max_missing_percent * rows.sum())] = (
-        "too many gaps"
-    )
+    while True:
+        reasons = _reasons_to_leave_out(dataset, rows, max_missing_percent)
+        if not (columns := included & (reasons == "")).any():
+            raise NothingToAnalyseError(f"{analysis} has no variable that varies and is present in enough samples.")
+        # A sample may have had its values only in the variables that have just gone.
+        if not (empty := _is_empty(dataset, rows, columns)).any():
+            break
+        rows = drop_rows(dataset, rows, empty, "with hardly any usable values", context)
+        require_enough(rows, 3, analysis)
     for reason, words in (("constant", "with a constant value"), ("too many gaps", "with too many gaps")):
         if (dropped := included & (reasons == reason)).any():
             names = name_some(dataset.variable_ids[dropped])
             context.warn(f"Left out {counted(dropped.sum(), 'variable')} {words}: {names}.")
-    if not (columns := included & (reasons == "")).any():
-        raise NothingToAnalyseError(f"{analysis} has no variable that varies and is present in enough samples.")
     reasons[columns] = None
     return Selection(rows, columns, reasons)
+
+
+def _is_empty(dataset: Dataset, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    present = np.array([np.count_nonzero(~np.isnan(row) & columns) for row in dataset.values], dtype=np.int64)
+    return rows & (present <= _SMALLEST_SHARE_OF_VALUES * present[rows].max(initial=0))
+
+
+def _reasons_to_leave_out(dataset: Dataset, rows: np.ndarray, max_missing_percent: float) -> np.ndarray:
+    moments, n = column_moments(dataset.values, row_selector(rows)), rows.sum()
+    reasons = np.where(moments.deviation == 0, "constant", "").astype(object)
+    reasons[(moments.count < 2) | (100 * (n - moments.count) > max_missing_percent * n)] = "too many gaps"
+    return reasons
 
 
 def sample_results_schema(samples: pa.Schema, added: Columns) -> pa.Schema:

@@ -74,7 +74,7 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
     from metabonodes.statistics.clustering import cluster_rows
     from metabonodes.views.hca import HeatMap, hca_view
 
-    dataset = Dataset.from_tables(samples, variables)
+    dataset = _selection.read_dataset(samples, variables, context)
     rows = _selection.rows_of_types(dataset, settings.sample_types, context)
     if rows.sum() > MAX_SAMPLES:
         raise UserError(

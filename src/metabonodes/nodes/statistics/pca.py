@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from metabonodes.dataset import Dataset
 from metabonodes.errors import counted
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import DATASET, Node, Port, Result, Schemas
@@ -71,10 +70,10 @@ def schemas(settings: Settings, samples: pa.Schema, variables: pa.Schema) -> Sch
 
 @_selection.empty_if_impossible(schemas)
 def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.Table) -> Result:
-    from metabonodes.statistics import pca
+    from metabonodes.statistics import outliers, pca
     from metabonodes.views.pca import pca_view
 
-    dataset = Dataset.from_tables(samples, variables)
+    dataset = _selection.read_dataset(samples, variables, context)
     rows = _selection.rows_of_types(dataset, settings.sample_types, context)
     chosen = _selection.select_for_model(dataset, rows, settings.max_missing_percent, "PCA", context)
     scaled = scale_in_place(chosen.copy_values(dataset), settings.scaling)
@@ -91,7 +90,7 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
         folds = sample_folds, random_folds(dataset.variable_ids[chosen.columns], settings.folds, random)
         progress = part_of(context.progress, 0.3, 0.95)
         q2 = pca.cross_validated_q2(scaled, model, settings.scaling, folds, progress, skip_gaps=skip_gaps)
-    distances = pca.outlier_distances(scaled, model)
+    distances = outliers.outlier_distances(scaled, model)
 
     names = _component_columns(settings)
     cells = dict(zip(names, model.scores.T, strict=True))

@@ -47,7 +47,7 @@ def schemas(settings: Settings, samples: pa.Schema, variables: pa.Schema) -> Sch
 def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.Table) -> Result:
     from metabonodes.views.pls import pls_view
 
-    dataset = Dataset.from_tables(samples, variables)
+    dataset = _selection.read_dataset(samples, variables, context)
     found = analyse(settings, dataset, context)
     tables = _scores(settings, dataset, found), _loadings(settings, dataset, variables, found), _summary(found)
     if found.q2[-1] <= 0 or found.p_value > 0.05:

@@ -80,7 +80,7 @@ def schemas(settings: Settings, samples: pa.Schema, variables: pa.Schema) -> Sch
 def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.Table) -> Result:
     from metabonodes.views.stocsy import stocsy_view
 
-    dataset = Dataset.from_tables(samples, variables)
+    dataset = _selection.read_dataset(samples, variables, context)
     rows, included = _selection.rows_of_types(dataset, settings.sample_types, context), dataset.included
     _selection.require_enough(rows, FEWEST_PAIRS, "STOCSY")
     _selection.require_variables(dataset, "STOCSY")

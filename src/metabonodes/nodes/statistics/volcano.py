@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from metabonodes.dataset import Dataset
 from metabonodes.errors import UserError, counted, name_some
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import DATASET, Node, Port, Result, Schemas
@@ -61,7 +60,7 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
     from metabonodes.statistics.comparison import compare_groups, regress
     from metabonodes.views.volcano import volcano_view
 
-    dataset = Dataset.from_tables(samples, variables)
+    dataset = _selection.read_dataset(samples, variables, context)
     plan, included = plan_comparison(settings, dataset, context), dataset.included
     test: Any = plan.test
     if plan.groups:
@@ -73,7 +72,9 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
     if (untested := included & np.isnan(found.tests.p)).any():
         context.warn(
             f"{counted(untested.sum(), 'variable')} could not be tested, for lack of values or of variation: "
-            f"{name_some(dataset.variable_ids[untested])}. A variable found in only one group is among them."
+            f"{name_some(dataset.variable_ids[untested])}."
+            + " One that a whole group lacks can only be tested after Impute."
+            * bool(plan.groups)
         )
     table = _selection.variable_results(variables, included, _ADDED, cells)
     methods = _methods(settings, plan, table)
