@@ -30,6 +30,7 @@ def read(path, **settings):
         ("german.csv", lambda path: FRAME.T.to_csv(path, sep=";", decimal=",", encoding="utf-16")),
         ("from_r.csv", lambda path: FRAME.T.reset_index().to_csv(path)),
         ("described.csv", lambda path: FRAME.add_suffix(" ppm").assign(group="case").to_csv(path)),
+        ("ppm_last.csv", lambda path: FRAME.T.assign(ppm=PPM).to_csv(path, index=False)),
         ("columns.xlsx", FRAME.T.to_excel),
     ],
 )
@@ -62,6 +63,8 @@ def test_a_range_that_was_cut_out_stays_missing(tmp_path):
     [
         (FRAME.rename(index={"007": NAMES[1]}), "more than once"),
         (FRAME.T.rename(index={FRAME.columns[900]: 9.9}), "out of order"),
+        (FRAME.T.rename(index={4.0: "n/a"}), "'n/a' among its ppm values"),
+        (FRAME.rename(columns={-0.4: "(0.4)"}), "among its ppm values"),
         (FRAME.astype(object).mask(FRAME > 199, "high"), "'high', which is not a number"),
     ],
 )

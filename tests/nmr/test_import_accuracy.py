@@ -57,7 +57,8 @@ def test_extracts_sera_and_the_dilution_series_are_upright(study):
 
 def test_a_stored_phase_that_is_upside_down_is_not_followed():
     ours, stored = (
-        spectrum_of("odd_bruker/urine_upside_down/4", phase=phase, reference="none") for phase in ("auto", "stored")
+        spectrum_of("odd_bruker/urine_upside_down/4", phase=phase, reference="none", baseline="none")
+        for phase in ("auto", "stored")
     )
     assert correlation(ours.values, stored.values) < -0.99
     assert area(ours.values, 2.9, 3.1) > 0

@@ -2,6 +2,7 @@
 
 import re
 import threading
+import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -11,8 +12,10 @@ import numpy as np
 
 from metabonodes.errors import UserError
 from metabonodes.formats.features.body import DecimalMark, read_body
+from metabonodes.formats.features.column_roles import is_summary_row
 from metabonodes.formats.features.layout import Head, Layout, cell_at, holds_text
 from metabonodes.formats.nmr_data import MAX_POINTS, MIN_POINTS, Description, Spectrum
+from metabonodes.formats.spelled_numbers import is_number
 from metabonodes.formats.tabular import Row, TableFile, name_key, without_empty_end
 from metabonodes.progress import Progress, no_progress
 from metabonodes.tables import require_unique
@@ -24,6 +27,8 @@ _GAP_STEPS = 2.5
 _FEWEST_HEAD_ROWS = 10
 _SHIFT = re.compile(r"(?:ppm|x)?[_ ]?([-+\u2212]?\d*[.,]?\d+(?:e[-+]?\d+)?)(?: ?ppm)?", re.IGNORECASE)
 _ENTRY = re.compile(r"(.+\.(?:csv|tsv|txt|xlsx))#([^#]+)", re.IGNORECASE)
+_DIGITS = re.compile(r"[\W\d]+")
+_AXIS_NAMES = ("ppm", "chemicalshift", "chemicalshiftppm", "shift")
 _ID_NAMES = ("sampleid", "sample", "samplename", "id", "name", "nmrexperiment")
 _NOT_SAMPLES = ("", "intensity", "real", "y", "value")
 _READING = threading.Lock()  # or each thread would read the whole table for itself
@@ -56,7 +61,7 @@ def list_entries(path: Path, progress: Progress = no_progress) -> list[Path]:
     if layout is None:
         return []
     names = _read_table(path, progress).rows if layout.samples_in_rows else layout.value_columns.values()
-    return [path.with_name(f"{path.name}#{quote(name, safe=' ')}") for name in names]
+    return [path.with_name(f"{path.name}#{quote(name, safe=' ')}") for name in names if not is_summary_row(name)]
 
 
 def describe(path: Path) -> Description:
@@ -105,7 +110,7 @@ def _read_table(path: Path, progress: Progress) -> _Table:
     ppm = _shifts(shifts)
     if np.isnan(ppm).any():
         cell = shifts[np.flatnonzero(np.isnan(ppm))[0]]
-        raise UserError(f"'{path.name}' has '{cell[:30]}' among its ppm values. Correct or remove that line.")
+        raise UserError(f"'{path.name}' has '{cell[:30]}' among its ppm values. Correct or remove it.")
     falling = slice(None, None, 1 if ppm[0] > ppm[-1] else -1)
     if not (np.diff(ppm[falling]) < 0).all():
         raise UserError(f"The ppm values of '{path.name}' repeat or are out of order. Export them with more decimals.")
@@ -124,34 +129,44 @@ def _spectra_in_rows(head: Head) -> Layout | None:
             if not others:
                 return None
             id_column = next((index for index in others if name_key(header.cells[index]) in _ID_NAMES), others[0])
-            points = {int(index): header.cells[index] for index in np.flatnonzero(~np.isnan(ppm))}
+            # A heading of digits that is no chemical shift is kept, so that it is refused rather than passed over.
+            facts = {index for index in others if index == id_column or not _DIGITS.fullmatch(header.cells[index])}
+            points = {index: cell for index, cell in enumerate(header.cells) if cell and index not in facts}
             return Layout("", header, points, [id_column], id_column, samples_in_rows=True)
     return None
 
 
 def _spectra_in_columns(head: Head) -> Layout | None:
-    """The ppm values are in the first or second column; the first may count the rows."""
-    for axis in (0, 1):
+    """The ppm values are in a column of that name, or in the first or second; the first may count the rows."""
+    named = [index for row in head.rows[:3] for index, cell in enumerate(row.cells) if name_key(cell) in _AXIS_NAMES]
+    for axis in [*named[:1], 0, 1]:
         ppm = _shifts([cell_at(row, axis) for row in head.rows])
         first = int(np.argmax(~np.isnan(ppm))) if len(ppm) else 0
-        if len(ppm) - first < _FEWEST_HEAD_ROWS or not _is_axis(ppm[first : first + _FEWEST_HEAD_ROWS]):
-            continue
-        rows, stem = head.rows[first:], head.file.path.stem
-        width = max(len(without_empty_end(row.cells)) for row in rows)
-        has_header = first and len(head.rows[first - 1].cells) >= width
-        header = head.rows[first - 1] if has_header else Row(rows[0].line - 1, [""] * len(rows[0].cells))
-        columns = [index for index in range(axis + 1, width) if not holds_text([cell_at(row, index) for row in rows])]
-        names = {index: cell_at(header, index) for index in columns}
-        for number, index in enumerate(columns, start=1):
-            if names[index].lower() in _NOT_SAMPLES:
-                names[index] = stem if len(columns) == 1 else f"{stem}_{number}"
-        return Layout("", header, names, [axis], axis) if names else None
+        if _is_axis(ppm[first : first + _FEWEST_HEAD_ROWS]):
+            return _layout_around(head, axis, first)
     return None
+
+
+def _layout_around(head: Head, axis: int, first: int) -> Layout | None:
+    rows, stem = head.rows[first:], head.file.path.stem
+    width = max(len(without_empty_end(row.cells)) for row in rows)
+    above = [row for row in head.rows[:first] if len(without_empty_end(row.cells)) >= width]
+    header = above[0] if above else Row(rows[0].line - 1, [""] * len(rows[0].cells))
+    counts_rows = axis > 0 and all(row.cells[0].isdecimal() for row in rows)
+    columns = [index for index in range(counts_rows, width) if index != axis]
+    names = {
+        index: cell_at(header, index) for index in columns if not holds_text([cell_at(row, index) for row in rows])
+    }
+    for number, (index, name) in enumerate(names.items(), start=1):
+        if name.lower() in _NOT_SAMPLES:
+            names[index] = stem if len(names) == 1 else f"{stem}_{number}"
+    units = [row.line for row in above[1:] if not any(map(is_number, row.cells))]
+    return Layout("", header, names, [axis], axis, max(units, default=0)) if names else None
 
 
 def _shifts(cells: list[str]) -> np.ndarray:
     """A chemical shift has no thousands, so a comma in it is a decimal mark."""
-    found = map(_SHIFT.fullmatch, cells)
+    found = (_SHIFT.fullmatch(unicodedata.normalize("NFKC", cell)) for cell in cells)
     return np.array([float(one[1].replace(",", ".").replace("\u2212", "-")) if one else np.nan for one in found])
 
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from metabonodes.nmr import envelope
 
-_ROUNDS = 14
-_LEAST_SHARE = 0.05  # serum in a sweep of 12 ppm leaves little more than this empty
+_ROUNDS = 12
+# The least share of the sweep that is taken to be empty. The smaller is for serum in a sweep of 12 ppm; it comes
+# second, as it lets the negative lobes of a badly phased spectrum drag the baseline down.
+_USUALLY_EMPTY, _AT_LEAST_EMPTY = 0.25, 0.05
 _NOISE_BAND = 2.5
 # A curve always comes closer, if only by climbing into broad signals. But it can run within the noise only where
 # there is no signal, so it must do that over this share of the spectrum, and over clearly more than the line.
@@ -40,16 +42,19 @@ def fit_baseline(values: np.ndarray, ppm: np.ndarray, mhz: float, shape: str = "
     if shape == "curved":
         return _fit(blocks, "curved")[0]
     line, line_share = _fit(blocks, "straight")
+    if line_share < _USUALLY_EMPTY:
+        lower = _fit(blocks, "straight", _AT_LEAST_EMPTY)
+        line, line_share = lower if lower[1] > line_share else (line, line_share)
     if shape == "straight" or _TIMES_WITHIN_NOISE * line_share > _MOST_WITHIN_NOISE:
         return line
     curve, curve_share = _fit(blocks, "curved")
     return curve if curve_share > max(_TIMES_WITHIN_NOISE * line_share, _LEAST_WITHIN_NOISE) else line
 
 
-def _fit(blocks: envelope.Blocks, shape: str) -> tuple[Baseline, float]:
+def _fit(blocks: envelope.Blocks, shape: str, empty_share: float = _USUALLY_EMPTY) -> tuple[Baseline, float]:
     """A baseline, and the share of the blocks that lie on it within their noise."""
     basis = blocks.line if shape == "straight" else blocks.curve
-    residuals, scale = envelope.fit_envelope(blocks.means, basis, _ROUNDS, _LEAST_SHARE)
+    residuals, scale = envelope.fit_envelope(blocks.means, basis, _ROUNDS, empty_share)
     # The envelope runs along the underside of the noise. Even weights lift it to the middle.
     levels = envelope.weighted_fit(blocks.means, basis, 1 / (1 + (residuals / (_NOISE_BAND * scale)) ** 4) ** 2)
     share = np.mean(np.abs(blocks.means - levels) < _NOISE_BAND)

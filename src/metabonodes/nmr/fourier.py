@@ -10,6 +10,7 @@ from scipy import fft
 from metabonodes.formats.nmr_data import Fid
 
 _RAMP_BLOCK = 256
+_MOST_GROWTH = 10.0  # of the window during the filter's delay; only damaged parameters come near
 
 
 def time_s(fid: Fid) -> np.ndarray:
@@ -19,7 +20,7 @@ def time_s(fid: Fid) -> np.ndarray:
 
 def exponential_window(fid: Fid, line_broadening_hz: float) -> np.ndarray:
     """Widens every line by this much and keeps its area."""
-    return np.exp(-np.pi * line_broadening_hz * time_s(fid))
+    return np.exp(np.minimum(-np.pi * line_broadening_hz * time_s(fid), _MOST_GROWTH))
 
 
 def unreferenced_ppm(fid: Fid, size: int) -> np.ndarray:
