@@ -34,6 +34,12 @@ def test_blanks_and_excluded_variables_stay_out_and_scores_keep_the_sample_colum
     assert len(run["loadings"]) == 25
 
 
+def test_qcs_without_a_group_are_called_qcs_in_the_legend():
+    samples = {"sample_type": ["qc"] * 4 + ["sample"] * 36, "group": [None] * 4 + ["a", "b"] * 18}
+    figure = run_node("pca", make_dataset(structured(), samples)).result.view.panels[0].figure
+    assert [trace.name for trace in figure.data] == ["a", "b", "qc"]
+
+
 def test_more_components_than_samples_give_those_that_exist():
     run = run_node("pca", make_dataset(structured(n=4)))
     assert run["summary"]["r2_cumulative"].to_pylist()[2:] == [pytest.approx(1)]
@@ -47,6 +53,13 @@ def test_q2_is_high_for_true_components_and_not_for_noise():
     assert q2[1] > 0.5
     noise = np.random.default_rng(0).normal(size=(60, 40))
     assert number_column(run_node("pca", make_dataset(noise))["summary"], "q2").max() < 0.01
+
+
+@pytest.mark.parametrize("scaling", ["centre", "pareto", "unit_variance"])
+def test_q2_does_not_depend_on_the_unit(scaling):
+    small, large = (run_node("pca", make_dataset(structured() * unit), scaling=scaling) for unit in (1e-4, 1e7))
+    np.testing.assert_allclose(small["summary"]["q2"], large["summary"]["q2"])
+    assert small["summary"]["q2"][1].as_py() > 0.9
 
 
 def test_cross_validation_follows_the_seed_and_not_the_row_order():

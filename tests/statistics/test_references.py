@@ -32,9 +32,10 @@ def test_pca_matches_pcamethods():
     assert max(errors.values()) < 1e-9
 
 
-def test_q2_on_our_own_folds_lies_within_the_scatter_of_pcamethods():
-    expected = accuracy.reference("pca/sacurine_r2_q2").query("scaling == 'uv'")
-    q2 = run_node("pca", accuracy.sacurine())["summary"]["q2"].to_numpy()
+@pytest.mark.parametrize(("scaling", "settings"), [("uv", {}), ("pareto", {"scaling": "pareto", "pareto_twice": True})])
+def test_q2_on_our_own_folds_lies_within_the_scatter_of_pcamethods(scaling, settings):
+    expected = accuracy.reference("pca/sacurine_r2_q2").query(f"scaling == '{scaling}'")
+    q2 = run_node("pca", accuracy.sacurine(), **settings)["summary"]["q2"].to_numpy()
     assert (np.abs(q2 - expected["Q2_mean_30"]) < 3 * expected["Q2_sd_30"]).all()
 
 

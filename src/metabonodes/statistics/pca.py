@@ -93,7 +93,8 @@ def cross_validated_q2(
     """Q2 of the models with 1, 2, ... components, given the fold of each sample and of each variable.
 
     Each block of cells is predicted by scores found without its variables and loadings found without its samples
-    (Krzanowski 1987, Biometrics 43, 575). As in R's pcaMethods, each subset is centred and scaled again.
+    (Krzanowski 1987, Biometrics 43, 575). Each subset is given `scaling` again. R's pcaMethods repeats that of
+    the model; for Pareto scaling, which changes scaled data once more, 'centre' is the sound choice.
     """
     row_sets, column_sets = ([np.flatnonzero(fold == label) for label in np.unique(fold)] for fold in folds)
     fits = len(row_sets) + len(column_sets)

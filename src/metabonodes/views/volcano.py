@@ -134,9 +134,15 @@ def _values_panel(top: pa.Table, samples: pa.Table, values: np.ndarray, column: 
             "hoveron": "points",
             "fillcolor": "rgba(0,0,0,0.03)",
         }
+        colours = sorted(groups)  # as in the other views
         kinds = [
-            {**box, "name": plain(name), "marker": marker | theme.group_marker(index), "line": {"width": 1.2}}
-            for index, name in enumerate(groups)
+            {
+                **box,
+                "name": plain(name),
+                "marker": marker | theme.group_marker(colours.index(name)),
+                "line": {"width": 1.2},
+            }
+            for name in groups
         ]
     else:
         members = [np.arange(len(ids))]

@@ -52,6 +52,13 @@ class Settings:
         advanced=True,
         show_if=("cross_validate", [True]),
     )
+    pareto_twice: bool = switch(
+        "Scale folds twice",
+        "Pareto-scale each fold again, as R's pcaMethods does. Q2 then depends on the unit of the intensities.",
+        False,
+        advanced=True,
+        show_if=("scaling", ["pareto"]),
+    )
     seed: int = random_seed(show_if=("cross_validate", [True]))
 
 
@@ -89,7 +96,8 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
         sample_folds = random_folds(dataset.sample_ids[chosen.rows], settings.folds, random)
         folds = sample_folds, random_folds(dataset.variable_ids[chosen.columns], settings.folds, random)
         progress = part_of(context.progress, 0.3, 0.95)
-        q2 = pca.cross_validated_q2(scaled, model, settings.scaling, folds, progress, skip_gaps=skip_gaps)
+        again = "centre" if settings.scaling == "pareto" and not settings.pareto_twice else settings.scaling
+        q2 = pca.cross_validated_q2(scaled, model, again, folds, progress, skip_gaps=skip_gaps)
     distances = outliers.outlier_distances(scaled, model)
 
     names = _component_columns(settings)
