@@ -148,7 +148,9 @@ def _match(ids: Sequence[str], names: Sequence[str]) -> dict[str, str]:
     distinct = [name for name in dict.fromkeys(names) if name]
     found: dict[str, str] = {}
     spellings: list[Callable[[str], str]] = [str, trim, _stem, _loose]
-    for spell in takewhile(lambda _: len(found) < len(ids), spellings):
+    for spell in spellings:
+        if len(found) == len(ids):
+            break
         ours, theirs, taken = Counter(map(spell, ids)), Counter(map(spell, distinct)), set(found.values())
         free = {spell(name): name for name in distinct if theirs[spell(name)] == 1 and name not in taken}
         found |= {

@@ -66,7 +66,7 @@ class TableFile:
     def records(self, progress: Progress = no_progress) -> Iterator[tuple[int, str | list[str]]]:
         """All rows, untrimmed and where possible not yet split, for readers that must be fast."""
         if isinstance(self._source, Workbook):
-            return enumerate(self._source.rows(), start=1)
+            return enumerate(self._source.rows(progress), start=1)
         return split_records(self._watch_end(self._source.lines(progress)), self.separator, self.name)
 
     def cells_of(self, record: str | list[str]) -> list[str]:

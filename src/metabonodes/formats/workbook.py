@@ -1,21 +1,24 @@
 """The cells of Excel workbooks, as text."""
 
 import datetime
+import hashlib
 import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 
 from metabonodes.errors import UserError, name_some
 from metabonodes.formats.text_file import unreadable
+from metabonodes.progress import Progress, no_progress
 
 MAX_WORKBOOK_BYTES = 2 * 2**30  # after unpacking
 MAX_SHEET_CELLS = 50_000_000  # the rectangle from A1 to the last cell in use
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_CELL_ADDRESS = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]+)(\d+)["'](?![^>]*/>)""")  # not the empty ones
+_CELL_ADDRESS = re.compile(rb"""r=["']([A-Za-z]+)(\d+)["'][^>/]*>""")  # not the empty cells, which end in />
 
 
 def is_workbook(path: Path) -> bool:
@@ -38,7 +41,8 @@ class Workbook:
         from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
         with _refusing_damage(path):
-            self.has_errors = _inspect(path)
+            with path.open("rb") as stream:
+                self.has_errors = _inspect(path, hashlib.file_digest(stream, "sha256").digest())
             with path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
                 sheets = [entry for entry in book.sheets_metadata if entry.typ == SheetTypeEnum.WorkSheet]
                 self.sheet_names = [entry.name for entry in sheets if entry.visible == SheetVisibleEnum.Visible]
@@ -50,9 +54,10 @@ class Workbook:
                     raise UserError(f"The sheet of '{path.name}' is empty. Choose the file or sheet with the table.")
         self._sheet, self.sheet = first, first.name
 
-    def rows(self) -> Iterator[list[str]]:
+    def rows(self, progress: Progress = no_progress) -> Iterator[list[str]]:
         """Every row from the first. Numbers have a decimal point and all their digits; dates are ISO 8601."""
-        for cells in self._sheet.iter_rows():
+        for index, cells in enumerate(self._sheet.iter_rows()):
+            progress(index / (self._sheet.total_height + 1))
             yield [_as_text(cell) for cell in cells]
 
 
@@ -72,7 +77,8 @@ def _refusing_damage(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _inspect(path: Path) -> bool:
+@lru_cache(maxsize=1)  # each sheet of a file is opened by itself
+def _inspect(path: Path, _digest: bytes) -> bool:
     """Refuse a workbook that is too large, and tell whether a cell holds an error, which calamine gives as empty."""
     if _signature(path) == _OLD_EXCEL:  # its sheets end at 65,536 rows of 256 columns
         return False
@@ -93,7 +99,7 @@ def _inspect_part(path: Path, archive: zipfile.ZipFile, part: zipfile.ZipInfo) -
             block = block[-200:] + following
             has_errors = has_errors or b' t="e"' in block
             if "worksheets/" in part.filename and (addresses := _CELL_ADDRESS.findall(block)):
-                letters, numbers = map(set, zip(*addresses, strict=True))
+                letters, numbers = ({address[side] for address in addresses} for side in (0, 1))
                 height, width = max(height, *map(int, numbers)), max(width, *map(_column_number, letters))
             if height * width > MAX_SHEET_CELLS:
                 raise UserError(
