@@ -61,6 +61,7 @@ def read_fid(folder: str | Path) -> Fid:
     acqus = read_parameters(folder / "acqus")
     if not is_file(folder / "fid") and is_file(folder / "pdata" / "1" / "1r"):
         raise UserError(f"'{folder}' has no fid, only a processed spectrum. Set 'Phase' to the vendor's spectrum.")
+    _refuse_empty_procs(folder)
     kind, size = _data_type(acqus, "DTYPA", "BYTORDA"), _size(acqus, "TD")
     return _make_fid(_read_values(folder / "fid", kind, size), acqus)
 
@@ -148,6 +149,13 @@ def _make_fid(raw: np.ndarray, acqus: Parameters) -> Fid:
     values = _scaled(raw[..., : raw.shape[-1] // 2 * 2], acqus, "NC").view(np.complex128)
     mhz = _frequency(acqus, "BF1")
     return Fid(values, acqus.number("SW_h"), mhz, acqus.number("O1") / mhz, group_delay(acqus), *_scans_and_gain(acqus))
+
+
+def _refuse_empty_procs(folder: Path) -> None:
+    """The FID needs no `procs`, but TopSpin never leaves it empty: the folder was not copied whole."""
+    procs = folder / "pdata" / "1" / "procs"
+    if is_file(procs) and not read_bytes(procs, 100).strip():
+        raise UserError(f"'{procs}' is empty. Copy the experiment again, or delete that file to import the FID alone.")
 
 
 def _read_procs(folder: Path) -> Parameters:
