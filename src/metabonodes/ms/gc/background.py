@@ -52,13 +52,14 @@ def width_before_smoothing(smoothed_width: float, width: float) -> float:
     return float(np.sqrt(max(smoothed_width**2 - 8 * np.log(2) * _smoothing_scans(width) ** 2, smoothed_width**2 / 4)))
 
 
-def find_baseline(chromatograms: np.ndarray, width: float) -> np.ndarray:
+def find_baseline(chromatograms: np.ndarray, width: float, noise: Noise) -> np.ndarray:
     """A morphological opening, which follows solvent tails and column bleed, lifted to the middle of the noise."""
-    window = int(_BASELINE_WIDTHS * width) | 1
+    window = noise.block_scans
     calm = ndimage.uniform_filter1d(chromatograms, int(width) | 1, mode="nearest")
     floor = ndimage.maximum_filter1d(ndimage.minimum_filter1d(calm, window, mode="nearest"), window, mode="nearest")
     # A low quantile of what is left, as peaks may cover most of a block. In pure noise it is 0.7 of the median.
-    lift = _steadied(np.column_stack([np.sort(b)[:, b.shape[1] // 4] for b in _blocks(calm - floor, window)])) / 0.7
+    lift = _steadied(np.column_stack([_quantile(part, 0.25) for part in _blocks(calm - floor, window)])) / 0.7
+    lift = np.minimum(lift, 3 * noise.by_block / np.sqrt(width))
     centres = (np.arange(lift.shape[1]) + 0.5) * window
     for row in np.flatnonzero(lift.any(axis=1)):
         floor[row] += np.interp(np.arange(floor.shape[1]), centres, lift[row])
@@ -68,15 +69,15 @@ def find_baseline(chromatograms: np.ndarray, width: float) -> np.ndarray:
 def measure_noise(chromatograms: np.ndarray, width: float) -> Noise:
     """From second differences, block by block. Most instruments store nothing below a threshold, and where an ion
     is mostly absent for that reason, the size of the run's weak points stands in."""
-    block, lag = max(int(_BASELINE_WIDTHS * width), _FEWEST_BLOCK_SCANS), max(1, round(width / 4))
-    measured = [_block_noise(part, lag) for part in _blocks(chromatograms, block)]
-    spread, levels = (np.column_stack(each) for each in zip(*measured, strict=True))
+    block, lag = max(int(_BASELINE_WIDTHS * width), _FEWEST_BLOCK_SCANS) | 1, max(1, int(width / 2))
     present = chromatograms > 0
     points, lone = chromatograms[present], chromatograms[:, 1:-1][present[:, 1:-1] & ~present[:, 2:] & ~present[:, :-2]]
     least = np.median(lone) / 2 if len(lone) >= 20 else np.quantile(points, 0.01) / 2
+    measured = [_block_noise(part, lag, least) for part in _blocks(chromatograms, block)]
+    spread, levels = (np.column_stack(each) for each in zip(*measured, strict=True))
     steady = spread < levels / 2
-    if steady.mean() > 0.5:  # nothing was cut off, so the measured spread is all there is
-        least = min(least, np.median(spread[steady]))
+    if steady.sum() > (levels > 0).any(axis=1).sum() * levels.shape[1] / 2 and len(lone) < 20:
+        least = min(least, np.median(spread[steady]))  # nothing was cut off, so the measured spread is all there is
     least = max(least, points.max() * 1e-7)  # data without noise must not divide by zero
     # In a crowded run peaks pass for noise. One ion's count is no larger than the weak points are.
     counting = min(np.median(spread[steady] ** 2 / levels[steady]), 2 * least) if steady.sum() >= 3 else least
@@ -87,19 +88,25 @@ def _smoothing_scans(width: float) -> float:
     return max(width / 5, 0.6)
 
 
-def _block_noise(block: np.ndarray, lag: int) -> tuple[np.ndarray, np.ndarray]:
+def _block_noise(block: np.ndarray, lag: int, least: float) -> tuple[np.ndarray, np.ndarray]:
     """Each ion's standard deviation and its level between peaks.
 
-    In a crowded stretch an ion such as 57 hardly rests, so only its lowest scans are used. They are picked by the sum
-    of three points, which in pure noise says nothing about their curvature. An ion that is cut off uses all scans.
+    In a crowded stretch an ion such as 57 hardly rests, so its lowest scans set a bound. They are picked by the sum of
+    three points, which in pure noise says nothing about their curvature.
     """
     before, middle, after = block[:, : -2 * lag], block[:, lag:-lag], block[:, 2 * lag :]
-    curvature, levels = np.abs(before - 2 * middle + after), np.sort(block)[:, block.shape[1] // 5]
-    spread, whole = np.sort(curvature)[:, int(0.6 * curvature.shape[1])] / _QUANTILE_60, np.flatnonzero(levels > 0)
+    curvature, levels = np.abs(before - 2 * middle + after) / np.float32(np.sqrt(6)), _quantile(block, 0.2)
+    spread = _quantile(curvature, 0.6) / _QUANTILE_60
+    whole = np.flatnonzero(levels > 0)  # the lowest scans of an ion that is cut off are zeros, whatever its noise
     lowest = np.argsort(before[whole] + middle[whole] + after[whole])[:, : curvature.shape[1] // 2]
-    quiet = np.quantile(np.take_along_axis(curvature[whole], lowest, axis=1), 0.6, axis=1) / _QUANTILE_60
-    spread[whole] = np.minimum(spread[whole], _QUIET_MARGIN * quiet)
-    return spread / np.sqrt(6), levels
+    quiet = _QUIET_MARGIN * _quantile(np.take_along_axis(curvature[whole], lowest, axis=1), 0.6) / _QUANTILE_60
+    spread[whole] = np.minimum(spread[whole], quiet)
+    # And noise cannot be many times the level that the ion keeps falling back to.
+    return np.minimum(spread, 4 * (least + np.maximum(levels, 0))), levels
+
+
+def _quantile(values: np.ndarray, share: float) -> np.ndarray:
+    return np.sort(values)[:, int(share * values.shape[1])]
 
 
 def _blocks(values: np.ndarray, size: int) -> list[np.ndarray]:

@@ -55,10 +55,14 @@ class Survey:
     width: float
     scan_s: float
     skew_scans_per_da: float
-    noise: float
+    noise: Noise
     ceiling: float
     accurate_mass: bool
     mass_range: tuple[int, int]
+
+    @property
+    def usual_noise(self) -> float:
+        return float(np.median(self.noise.by_block[self.mass_range[0] :]))
 
     @property
     def raw_scan_s(self) -> float:
@@ -111,8 +115,10 @@ def deconvolute_file(path: Path, detection: Detection) -> DeconvolutedRun:
 
 def deconvolute(run: MsRun, detection: Detection) -> DeconvolutedRun:
     """Find the compounds of a centroided run, each with its elution profile and its spectrum."""
-    survey, matrix, noise = _survey(run, detection)
-    signal, smoothed = without_baseline(matrix.signal, survey.width)
+    survey, matrix = _survey(run, detection)
+    noise = survey.noise
+    signal = matrix.signal - find_baseline(matrix.signal, survey.width, noise)
+    smoothed = smooth(signal, survey.width)
     peaks = find_ion_peaks(smoothed, matrix.signal, noise, survey.width, survey.ceiling)
     scatter = measure_scatter(peaks)
     least_signal = _WEAK_SHARE * detection.least_signal_to_noise
@@ -138,13 +144,7 @@ def rebuild_matrix(run: MsRun, survey: Survey) -> IonMatrix:
     return ion_matrix.deskew(averaged, survey.skew_scans_per_da)
 
 
-def without_baseline(chromatograms: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray]:
-    """The chromatograms above their baselines, as they are and smoothed."""
-    signal = chromatograms - find_baseline(chromatograms, width)
-    return signal, smooth(signal, width)
-
-
-def _survey(run: MsRun, detection: Detection) -> tuple[Survey, IonMatrix, Noise]:
+def _survey(run: MsRun, detection: Detection) -> tuple[Survey, IonMatrix]:
     scale = ion_matrix.fit_mass_scale(run)
     matrix = ion_matrix.bin_ions(run, scale)
     width = detection.peak_width_s / matrix.scan_s or usual_width(matrix.signal)
@@ -157,9 +157,8 @@ def _survey(run: MsRun, detection: Detection) -> tuple[Survey, IonMatrix, Noise]
     peaks = find_ion_peaks(smooth(matrix.signal, width), matrix.signal, noise, width, ceiling)
     skew = measure_skew(peaks, np.ptp(seen) + 1)
     accurate = ion_matrix.has_accurate_masses(run) if detection.accurate_mass is None else detection.accurate_mass
-    usual_noise, mass_range = float(np.median(noise.by_block[seen])), (int(seen[0]), int(seen[-1]))
-    survey = Survey(scale, count, width, matrix.scan_s, skew, usual_noise, ceiling, accurate, mass_range)
-    return survey, ion_matrix.deskew(matrix, skew), noise
+    survey = Survey(scale, count, width, matrix.scan_s, skew, noise, ceiling, accurate, (int(seen[0]), int(seen[-1])))
+    return survey, ion_matrix.deskew(matrix, skew)
 
 
 def _spectrum(

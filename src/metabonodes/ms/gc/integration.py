@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from metabonodes.ms.gc.background import measure_noise
+from metabonodes.ms.gc.background import find_baseline
 from metabonodes.ms.gc.compounds import Compounds
-from metabonodes.ms.gc.deconvolution import Component, Detection, Survey, load_run, rebuild_matrix, without_baseline
+from metabonodes.ms.gc.deconvolution import Component, Detection, Survey, load_run, rebuild_matrix
 from metabonodes.ms.gc.ion_matrix import IonMatrix
 from metabonodes.ms.gc.profiles import Profile, overlapping
 from metabonodes.ms.gc.shape_fit import fit_heights
@@ -32,42 +32,45 @@ def integrate_file(placement: Placement, compounds: Compounds, detection: Detect
     """Each quantifier's area in intensity x s: the compound's profile is fitted to that ion with its neighbours'.
 
     A compound that was not detected borrows the profile of a typical run. Its area is NaN if the ion shows only
-    noise there, or shows far more than the compound's other large ions allow.
+    noise there, or far more than the compound's other large ions allow.
     """
-    matrix = rebuild_matrix(load_run(placement.path, detection), placement.survey)
-    n_ions, width = compounds.spectra.shape[1], placement.survey.width
-    chromatograms = np.pad(matrix.signal[:n_ions], ((0, max(n_ions - len(matrix.signal), 0)), (0, 0)))
-    signal, noise = without_baseline(chromatograms, width)[0], measure_noise(chromatograms, width)
+    survey, members = placement.survey, placement.members
+    matrix = rebuild_matrix(load_run(placement.path, detection), survey)
+    signal = matrix.signal - find_baseline(matrix.signal, survey.width, survey.noise)
+    ions = np.minimum(compounds.quantifier, len(signal) - 1)
     profiles = [
         placement.components[member].profile if member >= 0 else _borrowed(*template, time_s, matrix, signal[ion])
-        for member, template, time_s, ion in zip(
-            placement.members, compounds.templates, placement.expected_s, compounds.quantifier, strict=True
-        )
+        for member, template, time_s, ion in zip(members, compounds.templates, placement.expected_s, ions, strict=True)
     ]
-    strays = [placement.components[i] for i in np.setdiff1d(np.arange(len(placement.components)), placement.members)]
-    profiles += [stray.profile for stray in strays]
-    areas = np.full(len(compounds), np.nan)
-    for index, (ion, near) in enumerate(zip(compounds.quantifier, overlapping(profiles), strict=False)):
-        own, spectrum, is_filled = profiles[index], compounds.spectra[index], placement.members[index] < 0
-        if own.shape.max(initial=0) < 0.5 and is_filled:  # it falls outside this run
+    strays = [placement.components[index] for index in np.setdiff1d(np.arange(len(placement.components)), members)]
+    neighbours, areas = overlapping(profiles + [stray.profile for stray in strays]), np.full(len(compounds), np.nan)
+    for index in np.flatnonzero(ions == compounds.quantifier):
+        own, ion, near = profiles[index], ions[index], neighbours[index]
+        if members[index] < 0 and own.shape.max(initial=0) < 0.5:  # it falls outside this run
             continue
         others = [profiles[other] for other in near[near < len(compounds)] if compounds.spectra[other, ion] > 0]
-        # A stray component in this very place is the compound itself, with a spectrum too poor to link.
-        others += [
-            stray.profile
-            for stray in (strays[other - len(compounds)] for other in near[near >= len(compounds)])
-            if ion in stray.ions and abs(stray.profile.centre - own.centre) > own.width / 2
-        ]
-        traces, spread = signal[:, own.start : own.stop], noise.at(np.arange(n_ions), int(own.centre))
-        clipped = chromatograms[[ion], own.start : own.stop] >= placement.survey.ceiling
-        (height,) = fit_heights(own, others, traces[[ion]], clipped, spread[[ion]], however_small=True)
-        large = spectrum >= _QUALIFIER_SHARE
-        allowed = (traces[large].max(axis=1) + 3 * spread[large]) / spectrum[large] * spectrum[ion]
-        if height * np.linalg.norm(own.shape) > spread[ion] and not (
-            is_filled and height > _QUALIFIER_SLACK * allowed.min()
-        ):
-            areas[index] = height * own.shape.sum() * placement.survey.scan_s
+        others += _interfering([strays[other - len(compounds)] for other in near[near >= len(compounds)]], own, ion)
+        traces, spread = signal[:, own.start : own.stop], survey.noise.at(np.arange(len(signal)), int(own.centre))
+        clipped = matrix.signal[:, own.start : own.stop] >= survey.ceiling
+        (height,) = fit_heights(own, others, traces[[ion]], clipped[[ion]], spread[[ion]], however_small=True)
+        room = np.where(clipped.any(axis=1), np.inf, traces.max(axis=1) + 3 * spread)
+        is_credible = members[index] >= 0 or height <= _largest_credible(compounds.spectra[index], ion, room)
+        if is_credible and height * np.linalg.norm(own.shape) > spread[ion]:
+            areas[index] = height * own.shape.sum() * survey.scan_s
     return areas
+
+
+def _interfering(strays: Sequence[Component], own: Profile, ion: int) -> list[Profile]:
+    """An unlinked component in the compound's very place is the compound itself, with a spectrum too poor to link."""
+    return [
+        each.profile for each in strays if ion in each.ions and abs(each.profile.centre - own.centre) > own.width / 2
+    ]
+
+
+def _largest_credible(spectrum: np.ndarray, quantifier: int, room: np.ndarray) -> float:
+    """The quantifier's greatest height, if no ion of the compound may be much higher than its `room`."""
+    large = np.flatnonzero(spectrum[: len(room)] >= _QUALIFIER_SHARE)
+    return _QUALIFIER_SLACK * spectrum[quantifier] * np.min(room[large] / spectrum[large], initial=np.inf)
 
 
 def _borrowed(template: Component, scan_s: float, time_s: float, matrix: IonMatrix, trace: np.ndarray) -> Profile:

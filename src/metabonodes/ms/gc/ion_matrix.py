@@ -124,7 +124,8 @@ def strongest_mz(run: MsRun, scale: MassScale, scan: int, masses: np.ndarray) ->
 def find_ceiling(run: MsRun) -> float:
     """The intensity from which points are clipped by the detector; infinite if the highest points are not level."""
     top = float(run.intensity.max())
-    return 0.95 * top if (run.intensity >= 0.9995 * top).sum() >= _FEWEST_CLIPPED else np.inf
+    scans = np.searchsorted(run.offsets, np.flatnonzero(run.intensity >= 0.9995 * top), "right")
+    return 0.95 * top if len(scans) >= _FEWEST_CLIPPED and (np.diff(scans) <= 1).any() else np.inf
 
 
 def has_accurate_masses(run: MsRun) -> bool:

@@ -84,7 +84,8 @@ def measure_scatter(peaks: IonPeaks) -> float:
     for members in _strong_compounds(peaks):
         centres = peaks.centre[members[:8]]
         first, second = np.triu_indices(len(centres), 1)
-        spreads.append(1.05 * np.median(np.abs(centres[first] - centres[second])) / peaks.width[members[0]])
+        # Rousseeuw and Croux's Qn, which holds even if half of the ions belong to a hidden second compound.
+        spreads.append(2.22 * np.quantile(np.abs(centres[first] - centres[second]), 0.25) / peaks.width[members[0]])
     return float(np.median(spreads)) if spreads else 0.02
 
 

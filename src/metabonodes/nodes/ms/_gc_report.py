@@ -60,17 +60,16 @@ def report(study: GcStudy, dataset: Dataset, run_ids: np.ndarray, context: Conte
     n_accurate = sum(survey.accurate_mass for survey in surveys)
     context.note(
         f"Typical peak width {_peak_width_s(study):.2g} s, {np.median([each.width for each in surveys]):.1f} scans; "
-        f"noise {np.median([each.noise for each in surveys]):.3g}; {'accurate' if n_accurate else 'nominal'} masses; "
+        f"noise {np.median([each.usual_noise for each in surveys]):.3g}; {'accurate' if n_accurate else 'nominal'} masses; "
         f"reference run '{run_ids[study.reference]}'. Kept {counted(len(study.compounds), 'compound')}; "
         f"{study.links.n_too_rare:,} more were in too few runs."
     )
 
 
 def report_ladder(ladder: Ladder, study: GcStudy, indices: np.ndarray, context: Context) -> None:
-    outside = (
-        f" Outside it, and so without an index: {counted(n, 'compound')}." if (n := np.isnan(indices).sum()) else ""
-    )
-    context.note(f"The ladder has {_describe_ladder(ladder)}.{outside}")
+    context.note(f"The ladder has {_describe_ladder(ladder)}.")
+    if n_outside := np.isnan(indices).sum():
+        context.note(f"Outside the ladder, and so without an index: {counted(n_outside, 'compound')}.")
     if abs(ladder.scan_s / np.median([run.survey.raw_scan_s for run in study.runs]) - 1) > _OTHER_METHOD:
         context.warn(
             "The ladder was scanned at another rate than the runs. If it comes from another method, the retention "

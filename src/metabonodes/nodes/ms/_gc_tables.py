@@ -125,7 +125,7 @@ def _run_row(study: GcStudy, place: int, run_ids: np.ndarray) -> tuple[Any, ...]
     n_values, is_fitted = np.isfinite(study.areas[place]).sum(), warp.method != "none"
     return (
         len(study.runs[place].components),
-        study.runs[place].survey.noise,
+        study.runs[place].survey.usual_noise,
         study.filled[place].sum() / n_values if n_values else None,
         run_ids[study.reference] if is_fitted else None,
         "reference" if is_reference else warp.method,

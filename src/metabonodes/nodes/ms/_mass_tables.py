@@ -59,6 +59,10 @@ def annotations_table(
     order = np.lexsort((ranking.rank, found.feature))
     entries, which = np.unique(found.entry[order], return_inverse=True)
     compounds = [database.compounds[entry] for entry in entries]
+    # A mapping file may spread the isomers of one formula over several rows, and the name must stand for them all.
+    isomers: dict[object, list[CompoundRecord]] = {}
+    for each in compounds:
+        isomers.setdefault(_identity(each[0]), []).extend(each)
 
     def of_entries(describe: Callable[[Sequence["CompoundRecord"]], str]) -> pa.Array:
         texts = [describe(each) for each in compounds]
@@ -80,7 +84,7 @@ def annotations_table(
     }
     counts = np.array([len({(record.id, record.name) for record in each}) for each in compounds], np.int64)
     described = {
-        "name": of_entries(_short_name),
+        "name": of_entries(lambda each: _short_name(isomers[_identity(each[0])])),
         "formula": of_entries(lambda each: each[0].formula),
         "compound_class": of_entries(lambda each: _joined(record.category for record in each)),
         "compound_count": counts[which],
@@ -108,6 +112,10 @@ def best_cells(
     row_of = {name: row for row, name in enumerate(best["variable_id"].to_pylist())}
     rows = pa.array([row_of.get(name) for name in text_column(variables, "variable_id")], INTEGER)
     return {name: best[source].take(rows) for name, source in sources.items()}
+
+
+def _identity(record: "CompoundRecord") -> object:
+    return record.formula or record.place, str(record.rt)
 
 
 def _joined(texts: Iterable[str]) -> str:

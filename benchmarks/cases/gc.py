@@ -1,0 +1,55 @@
+"""Deconvolute GC-MS on simulated quadrupole runs of 30 minutes."""
+
+from pathlib import Path
+
+from benchmarks.accuracy.gc import write_simulation
+from benchmarks.benchmark import Benchmark
+from benchmarks.inputs import NodeContender, load_tables, save_tables
+from metabonodes.examples.gc_simulation import Instrument
+from metabonodes.formats.ms_files import read_run
+from metabonodes.formats.ms_writers import write_mzml
+
+
+def prepare(folder, scale):
+    runs, _, _ = write_simulation(folder, Instrument(end_s=2040), 300, 10 * scale, 1, write_mzml, ".mzML")
+    save_tables(folder, [runs])
+    return f"{len(runs)} runs of 30 minutes with 300 compounds"
+
+
+def reading_once(folder):
+    paths = load_tables(folder)[0]["path"].to_pylist()
+    return lambda: [len(read_run(Path(path)).mz) for path in paths]
+
+
+def openms_ion_peaks(folder):
+    """The first step only: no spectra, linking or filling."""
+    import pyopenms
+
+    def configured(algorithm, **values):
+        parameters = algorithm.getParameters()
+        for name, value in values.items():
+            parameters.setValue(name, value)
+        algorithm.setParameters(parameters)
+        algorithm.setLogType(pyopenms.LogType.NONE)
+        return algorithm
+
+    def count_peaks(path):
+        pyopenms.MzMLFile().load(path, run := pyopenms.MSExperiment())
+        tracing = {"mass_error_ppm": 2000.0, "noise_threshold_int": 200.0, "min_trace_length": 1.0}
+        traces = configured(pyopenms.MassTraceDetection(), reestimate_mt_sd="false", **tracing).run(run, 0)
+        return len(
+            configured(pyopenms.ElutionPeakDetection(), chrom_fwhm=2.0, width_filtering="off").detectPeaks(traces)
+        )
+
+    paths = load_tables(folder)[0]["path"].to_pylist()
+    return lambda: [count_peaks(path) for path in paths]
+
+
+BENCHMARKS = [
+    Benchmark(
+        "deconvolute_gc",
+        prepare,
+        NodeContender("deconvolute_gc"),
+        {"floor: reading each file once": reading_once, "pyopenms 3.6, ion peaks only": openms_ion_peaks},
+    )
+]

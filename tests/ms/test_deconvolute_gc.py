@@ -1,0 +1,145 @@
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from benchmarks.accuracy import gc
+from metabonodes.errors import UserError
+from metabonodes.formats.msp import MspFile
+from metabonodes.ms.gc import study
+from metabonodes.parallel import Failure
+from metabonodes.parallel.outcome import attempt
+from tests.ms.gc_runs import FIRST, SECOND, SHORT, THIRD, gc_run, runs_table, usual_run
+from tests.support import real_data, run_node
+
+
+@pytest.fixture(autouse=True)
+def in_this_process(monkeypatch):
+    """Starting workers would take most of the time. The example's test and the contract suite use real ones."""
+    monkeypatch.setattr(study, "map_in_processes", lambda job, items, *_: (attempt(job, item) for item in items))
+
+
+def test_the_seven_standards_are_found_with_benzene_and_cyclohexane_apart():
+    dataset = gc.deconvolute("ms-raw/gc-standards").dataset
+    listed = gc.standards(dataset)
+    assert listed["found"].all() and listed["column"].is_unique
+    assert listed["ratio"].drop("octane").between(4, 5).all()
+    assert listed.loc["octane", "ratio"] == pytest.approx(0.98, abs=0.03)
+    benzene, cyclohexane = gc.spectra_of(dataset.variables)[listed.loc[["benzene", "cyclohexane"], "column"]]
+    assert max(benzene[84], benzene[56], cyclohexane[78]) < 0.02
+
+
+def test_all_25_alkanes_are_found_and_numbered():
+    ladder = real_data("ms-raw/gc-alkanes/FKB-FA-060-RI.mzML.gz")
+    found = gc.alkanes(gc.deconvolute(ladder, ladder_path=str(ladder)).dataset)
+    assert len(found) == 25 and (found["base_peak"] == 57).all()
+    assert found["rt_error_s"].abs().max() < 0.5 and found["ri_error"].abs().max() < 1
+
+
+def test_at_least_45_of_the_50_pymassspec_peaks_are_linked_in_all_five_runs():
+    peaks = gc.replicates(gc.deconvolute("ms-raw/gc-replicates").dataset)
+    assert len(peaks) >= 45 and peaks["r"].median() > 0.9
+
+
+def test_simulated_compounds_are_found_with_few_false_ones():
+    scores = gc.simulated(replace(SHORT, end_s=400), n_compounds=45, n_runs=4)
+    assert scores["precision"] >= 0.9 and scores["recall if half a width apart"] >= 0.9
+    assert scores["90 % of areas within"] < 0.1
+
+
+def test_a_filled_area_is_measured_like_a_detected_one_but_noise_or_a_foreign_ion_gives_none(tmp_path):
+    steady = [(110, FIRST, 1e6), (120, SECOND, 1e6), (150, {60: 1, 80: 1, 99: 1, 105: 1}, 1e6)]
+    runs = {
+        "whole": gc_run(*steady, (135, THIRD, 2e5)),
+        "three ions": gc_run(*steady, (135, {91: 1.0, 120: 0.4, 65: 0.3}, 2e5), seed=2),  # too few to be detected
+        "other compound": gc_run(*steady, (135, {91: 1.0}, 2e6), seed=3),
+        "absent": gc_run(*steady, seed=4),
+    }
+    dataset = run_node("deconvolute_gc", runs_table(tmp_path, runs), min_share_percent=0, min_ions=4).dataset
+    assert dataset.variables.to_pylist()[2].items() >= {"mz": 91, "n_detected": 1}.items()
+    assert "three ions" in dataset.variables["filled_in"][2].as_py().split(";")
+    np.testing.assert_allclose(dataset.values[:, 2], [2e5, 2e5, np.nan, np.nan], rtol=0.03)
+
+
+def test_shifted_runs_are_aligned_and_never_to_a_blank(tmp_path):
+    shifted = [(123, FIRST, 1e7), (136, SECOND, 1e7), (148, THIRD, 1e7), (108, {60: 1, 80: 1, 99: 1}, 1e7)]
+    runs = {"blank": gc_run(*shifted), "a": usual_run(), "b": usual_run(-7, seed=2)}
+    dataset = run_node("deconvolute_gc", runs_table(tmp_path, runs, sample_type=["blank", "qc", "qc"])).dataset
+    assert dataset.variables["n_detected"].to_pylist() == [3, 3, 3]
+    assert dataset.samples["alignment"][0].as_py() == "shift"
+    assert np.diff(dataset.samples["rt_shift_s"]) == pytest.approx([8, 7], abs=0.2)
+    assert dataset.variables["mz"].to_pylist() == [116, 144, 91]
+
+
+def test_a_compound_of_one_small_group_is_kept_and_a_stray_one_is_not(tmp_path):
+    runs = {f"r{i}": gc_run((115, FIRST, 1e6), (140, THIRD, 1e6 * (i == 0)), seed=i) for i in range(5)}
+    table = runs_table(tmp_path, runs, group=["case"] + ["control"] * 4)
+    assert len(run_node("deconvolute_gc", table)["variables"]) == 2
+    assert len(run_node("deconvolute_gc", table, group_column="")["variables"]) == 1
+
+
+@pytest.mark.parametrize(("preset", "mz"), [("auto", 116 * 1.0003), ("unit_resolution", 116)])
+def test_accurate_masses_are_recognised_and_reported(tmp_path, preset, mz):
+    run = gc_run((115, FIRST, 1e6), instrument=replace(SHORT, mass_error_da=0.0002))
+    variables = run_node("deconvolute_gc", runs_table(tmp_path, {"a": run}), preset=preset)["variables"]
+    assert variables["mz"].to_pylist() == pytest.approx([mz], abs=0.001)
+
+
+def test_unusable_runs_are_named_and_the_others_finish(tmp_path, monkeypatch):
+    good = runs_table(tmp_path, {"good": usual_run(), "cut": usual_run(), "dies": usual_run()})["path"].to_pylist()
+    (tmp_path / "runs/cut.cdf").write_bytes((tmp_path / "runs/cut.cdf").read_bytes()[:3000])
+    (tmp_path / "vendor.d").mkdir()
+    others = [tmp_path / "vendor.d", tmp_path / "gone.cdf", real_data("ms-raw/format-cases/chromatograms_only.mzML.gz")]
+    names = ["good", "cut", "dies", "vendor", "gone", "chromatograms"]
+
+    def dying_while_integrating(job, items, *_):
+        return (
+            Failure("It died.") if str(getattr(each, "path", "")).endswith("dies.cdf") else attempt(job, each)
+            for each in items
+        )
+
+    monkeypatch.setattr(study, "map_in_processes", dying_while_integrating)
+    run = run_node("deconvolute_gc", pa.table({"sample_id": names, "path": good + list(map(str, others))}))
+    assert run["skipped"]["sample_id"].to_pylist() == names[1:]
+    assert "MSConvert" in run["skipped"]["reason"][2].as_py()
+    np.testing.assert_allclose(run.dataset.values, [[7e5, 3e5, 2e5]], rtol=0.03)
+    assert "Skipped 5 runs" in run.warnings[0]
+
+
+def test_a_run_without_peaks_gives_no_compound_and_a_warning(tmp_path):
+    (tmp_path / "library.msp").write_text("Name: A\nNum Peaks: 1\n57 999\n")
+    runs = runs_table(tmp_path, {"a": gc_run((115, FIRST, 0)), "b": gc_run((115, FIRST, 0), seed=2)})
+    run = run_node("deconvolute_gc", runs, library_path=str(tmp_path / "library.msp"))
+    assert run.dataset.values.shape == (2, 0)
+    assert "No compound was detected in 2 runs" in run.warnings[0]
+
+
+def test_the_retention_index_decides_between_isomers_of_a_library(tmp_path):
+    peaks = "Num Peaks: 5\n20 999; 65 300; 91 999; 120 400; 162 150\n"  # m/z 20 was not scanned
+    (tmp_path / "library.msp").write_text(f"Name: Early\nRI: 1020\n{peaks}Name: Late\nRI: 1075\n{peaks}Name: Faulty\n")
+    (tmp_path / "ladder.csv").write_text("carbon number,RT (s)\n10,100\n11,150\n")
+    runs, library = runs_table(tmp_path, {"a": usual_run()}), str(tmp_path / "library.msp")
+    blind = run_node("deconvolute_gc", runs, library_path=library)
+    assert blind["variables"]["annotation"].to_pylist() == [None, None, "Early or Late"]
+    assert "Left out 1 record" in blind.warnings[0]
+    row = run_node("deconvolute_gc", runs, library_path=library, ladder_path=str(tmp_path / "ladder.csv"))[
+        "variables"
+    ].to_pylist()[2]
+    assert row["annotation"] == "Late" and row["annotation_similarity"] > 0.99
+    assert (row["retention_index"], row["annotation_ri_error"]) == pytest.approx((1080, 5), abs=0.5)
+
+
+def test_spectra_are_written_but_never_over_a_file_unasked_nor_among_the_runs(tmp_path):
+    runs, path = runs_table(tmp_path, {"a": usual_run()}), tmp_path / "out.msp"
+    run_node("deconvolute_gc", runs, msp_path=str(path))
+    last = list(MspFile(path).spectra())[-1]
+    assert last.name == "M91T140"
+    assert dict(zip(last.mz, last.intensity / 999, strict=True)) == pytest.approx(THIRD, abs=0.02)
+    for settings, words in (
+        ({"msp_path": path}, "exists"),
+        ({"msp_path": path, "library_path": path, "overwrite": True}, "is the spectral library"),
+        ({"msp_path": tmp_path / "runs/out.msp"}, "raw data"),
+    ):
+        with pytest.raises(UserError, match=words):
+            run_node("deconvolute_gc", runs, **settings)
