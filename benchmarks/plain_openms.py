@@ -16,6 +16,7 @@ class Tuning:
     shortest_trace_s: float
     link_da: float
     link_s: float
+    apex_to_noise: float = 3.0  # OpenMS's default
 
 
 FAAHKO = Tuning(mass_error_ppm=500, noise=1000, peak_width_s=25, shortest_trace_s=15, link_da=0.25, link_s=30)
@@ -87,6 +88,7 @@ def _features(oms, experiment, tuning):
     tracing = {
         "mass_error_ppm": float(tuning.mass_error_ppm),
         "noise_threshold_int": float(tuning.noise),
+        "chrom_peak_snr": float(tuning.apex_to_noise),
         "min_trace_length": float(tuning.shortest_trace_s),
         "reestimate_mt_sd": "false",
     }

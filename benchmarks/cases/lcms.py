@@ -1,6 +1,6 @@
 """Feature detection beside the plain pyopenms chain: on faahko, and on simulated full-length high-resolution runs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -111,7 +111,10 @@ if (DATA / "ms-raw" / "faahko").exists():
             "detect_features_faahko",
             prepare_faahko,
             NodeContender("detect_features"),
-            {"plain pyopenms chain, no gap filling": plain(FAAHKO, 12)},
+            {
+                "plain pyopenms chain, no gap filling": plain(FAAHKO, 12),
+                "the same, down to peaks as weak as ours": plain(replace(FAAHKO, apex_to_noise=1.5), 12),
+            },
             "at most 1.5 times the plain chain's CPU, and less wall time on two cores",
             scales=(1,),
         ),

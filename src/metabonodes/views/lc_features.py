@@ -62,9 +62,8 @@ class _Runs:
 
 def features_view(study: Study, files: Sequence[RunFile], run_ids: np.ndarray, ids: dict[int, np.ndarray]) -> View:
     """`run_ids` go with `files`; `ids` are the features' for each polarity."""
-    runs = _Runs(
-        run_ids, [(file.group or "sample") if file.sample_type == "sample" else file.sample_type for file in files]
-    )
+    groups = [(file.group or "sample") if file.sample_type == "sample" else file.sample_type for file in files]
+    runs = _Runs(run_ids, list(run_ids) if len(set(groups)) == 1 and len(groups) < len(PALETTE) else groups)
     panels = []
     for polarity, features in study.by_polarity.items():
         ending = f" ({POLARITY_NAMES[polarity][:3] or '?'})" if len(study.by_polarity) > 1 else ""

@@ -76,11 +76,15 @@ def link_channel(
     )
 
 
+def is_at(mz: np.ndarray, typed_mz: float, tolerance: MassTolerance) -> np.ndarray:
+    """A typed m/z may be rounded to two decimals."""
+    return np.abs(mz - typed_mz) <= np.maximum(tolerance.at(mz), 0.005)
+
+
 def _shown_features(features: Peaks, options: Options, tolerance: MassTolerance) -> np.ndarray:
-    """Those that were asked for, then the tallest. A typed m/z may be rounded to two decimals."""
+    """Those that were asked for, then the tallest."""
     tallest = np.argsort(-features.height, kind="stable")
-    reach_da = np.maximum(tolerance.at(features.mz[tallest]), 0.005)
-    asked = [tallest[np.abs(features.mz[tallest] - mz) <= reach_da] for mz in options.shown_mz]
+    asked = [tallest[is_at(features.mz[tallest], mz, tolerance)] for mz in options.shown_mz]
     return np.array(list(dict.fromkeys(np.concatenate([*asked, tallest]).tolist()))[:MOST_SHOWN_FEATURES], np.int64)
 
 

@@ -131,6 +131,8 @@ def _clusters(masses: np.ndarray, peaks: Peaks, owners: np.ndarray, reach_s: np.
             distances[near == seed] = 0
             close = np.argsort(distances, kind="stable")[: np.count_nonzero(distances <= 1)]
             members = near[close[np.unique(owners[near[close]], return_index=True)[1]]]
+            if len(members) == len(near):
+                break
             mass, time = _middle(masses[members]), _middle(peaks.rt_s[members])
         is_free[members] = False
         clusters.append(members)
@@ -161,17 +163,19 @@ def _merged(clusters: list[np.ndarray], masses: np.ndarray, peaks: Peaks, owners
 
 def _middle(values: np.ndarray) -> float:
     """The median, without the overhead that `np.median` has on a few values."""
-    ordered = np.sort(values)
+    ordered = sorted(values.tolist()) if len(values) < 50 else np.sort(values)
     return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
 def _typical_peaks(peaks: Peaks, clusters: list[np.ndarray]) -> Peaks:
     """Medians, but m/z and outline come from the taller half of the peaks, which show them best."""
-    names = [field.name for field in fields(Peaks)]
-    typical = np.empty((len(names), len(clusters)))
-    for column, rows in enumerate(clusters):
-        taller = rows[np.argsort(peaks.height[rows], kind="stable")[len(rows) // 2 :]]
-        typical[:, column] = [
-            _middle(getattr(peaks, name)[taller if name in ("mz", "before_s", "after_s") else rows]) for name in names
-        ]
+    typical = np.empty((len(fields(Peaks)), len(clusters)))
+    sizes = np.array([len(rows) for rows in clusters], np.int64)
+    for size in np.unique(sizes).tolist():
+        columns = np.flatnonzero(sizes == size)
+        rows = np.array([clusters[column] for column in columns])
+        taller = np.take_along_axis(rows, np.argsort(peaks.height[rows], axis=1, kind="stable")[:, size // 2 :], axis=1)
+        for place, name in enumerate(field.name for field in fields(Peaks)):
+            chosen = taller if name in ("mz", "before_s", "after_s") else rows
+            typical[place, columns] = np.median(getattr(peaks, name)[chosen], axis=1)
     return Peaks(*typical)

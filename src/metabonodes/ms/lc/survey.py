@@ -10,7 +10,8 @@ from metabonodes.ms.lc.tolerance import MassTolerance, unit_resolution
 
 _MOST_POINTS = 20_000
 _FEWEST_POINTS = 30
-_IONS_FOR_WIDTH = 300
+_IONS_FOR_WIDTH = 100  # with a clear peak
+_MOST_IONS_TRIED = 2000
 # Strong ions shift by a few ppm with their intensity, however small the scatter between two scans is.
 _SMALLEST_PPM = 5.0
 _UNIT_RESOLUTION_SCATTER_PPM = 50.0
@@ -75,12 +76,14 @@ def estimate_peak_width_s(run: MsRun, tolerance: MassTolerance) -> float | None:
     points = points[np.argsort(-run.intensity[points], kind="stable")]
     _, firsts = np.unique(np.floor(tolerance.scaled(run.mz[points]) / 3), return_index=True)
     index, length, widths = IonIndex(run, tolerance), len(run.times_s), []
-    for mz in batches(run.mz[points[np.sort(firsts)[:_IONS_FOR_WIDTH]]], length):
+    for mz in batches(run.mz[points[np.sort(firsts)[:_MOST_IONS_TRIED]]], length):
+        if len(widths) >= _IONS_FOR_WIDTH:
+            break
         for trace in bridge_dropouts(index.chromatograms(mz, tolerance.at(mz), np.zeros(len(mz), np.int64), length)):
             steady = np.minimum(trace, np.maximum(np.roll(trace, 1), np.roll(trace, -1)))  # a spike is no peak
             if steady.max() > 5 * max(np.median(trace), noise):
                 widths.append(_width_at_half_height_s(run.times_s, trace, int(steady.argmax())))
-    known = [width for width in widths if width]
+    known = [width for width in widths[:_IONS_FOR_WIDTH] if width]
     return float(np.median(known)) if known else None
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from metabonodes.dataset import Dataset
 from metabonodes.errors import counted, name_some
 from metabonodes.formats.ms_run import POLARITY_NAMES, UNKNOWN
+from metabonodes.ms.lc.channel import is_at
 from metabonodes.ms.lc.options import Options
 from metabonodes.ms.lc.pipeline import Study
 from metabonodes.nodes.context import Context
@@ -37,23 +38,7 @@ def report(study: Study, dataset: Dataset, run_ids: np.ndarray, options: Options
     _report_polarities(study, context)
     if options.align and len(study.kept) > 1:
         _report_alignment(dataset, context)
-    is_empty = number_column(dataset.samples, "n_peaks") == 0
-    if not len(dataset.variables):
-        context.warn("No feature was found. Lower the signal-to-noise ratio or the share of runs, and check the view.")
-    elif (is_empty := is_empty & (dataset.sample_types != "blank")).any():
-        context.warn(f"No peak was found in {name_some(dataset.sample_ids[is_empty])}. Check these injections.")
-    spread_widths = number_column(dataset.variables, "rt_spread_s") / number_column(dataset.variables, "peak_width_s")
-    if (roving := dataset.variable_ids[spread_widths > _ROVING_WIDTHS]).size:
-        context.note(
-            f"After alignment, the peaks of {counted(len(roving), 'feature')} still lie over {_ROVING_WIDTHS} widths "
-            f"apart: {name_some(roving)}. Such a compound drifts on its own, or two isomers were linked; check it."
-        )
-    n_rare = sum(features.channel.links.n_rare_peaks for features in study.by_polarity.values())
-    context.note(
-        f"{counted(len(dataset.variables), 'feature')}; {_filled_share(dataset):.0%} of their cells were filled and "
-        f"{np.isnan(dataset.values).sum() / max(dataset.values.size, 1):.1%} are empty. "
-        f"Left out as too weak or in too few runs: {counted(n_rare, 'peak')}."
-    )
+    _report_features(study, dataset, options, context)
 
 
 def methods_text(study: Study, dataset: Dataset, options: Options) -> str:
@@ -118,3 +103,26 @@ def _report_alignment(dataset: Dataset, context: Context) -> None:
     if np.isfinite(residuals_s).any():
         references = sorted(set(text_column(dataset.samples, "aligned_to")) - {""})
         context.note(f"Aligned to {name_some(references)}; the largest residual is {np.nanmax(residuals_s):.2g} s.")
+
+
+def _report_features(study: Study, dataset: Dataset, options: Options, context: Context) -> None:
+    is_empty = (number_column(dataset.samples, "n_peaks") == 0) & (dataset.sample_types != "blank")
+    if not len(dataset.variables):
+        context.warn("No feature was found. Lower the signal-to-noise ratio or the share of runs, and check the view.")
+    elif is_empty.any():
+        context.warn(f"No peak was found in {name_some(dataset.sample_ids[is_empty])}. Check these injections.")
+    spread_widths = number_column(dataset.variables, "rt_spread_s") / number_column(dataset.variables, "peak_width_s")
+    if (roving := dataset.variable_ids[spread_widths > _ROVING_WIDTHS]).size:
+        context.note(
+            f"After alignment, the peaks of {counted(len(roving), 'feature')} still lie over {_ROVING_WIDTHS} widths "
+            f"apart: {name_some(roving)}. Such a compound drifts on its own, or two isomers were linked; check it."
+        )
+    found_mz = number_column(dataset.variables, "mz")
+    if absent := [mz for mz in options.shown_mz if not is_at(found_mz, mz, study.tolerance).any()]:
+        context.note(f"There is no feature to show at m/z {name_some(absent)}.")
+    n_rare = sum(features.channel.links.n_rare_peaks for features in study.by_polarity.values())
+    context.note(
+        f"{counted(len(dataset.variables), 'feature')}; {_filled_share(dataset):.0%} of their cells were filled and "
+        f"{np.isnan(dataset.values).sum() / max(dataset.values.size, 1):.1%} are empty. "
+        f"Left out as too weak or in too few runs: {counted(n_rare, 'peak')}."
+    )
