@@ -65,6 +65,12 @@ def median_rsd(name, method, column="held_out_rsd_percent"):
     return float(np.nanmedian(number_column(corrected(name, method)["report"], column)))
 
 
+def rsd_from_samples(name, method):
+    """The median RSD of all QCs after a fit on the study samples alone."""
+    report = run_node("correct_drift", well_measured(study(name)), method=method, reference="sample")["report"]
+    return float(np.nanmedian(number_column(report, "held_out_rsd_percent")))
+
+
 def _by_animal(values):
     sheet = read("mtbls79/samples.csv")
     animals = (sheet["Class"] != "QC").to_numpy()
@@ -125,6 +131,8 @@ def main():
             )
         values = corrected("mtbls79", method).dataset.values
         print("animals {:.2f} / {:.2f}".format(*animal_rsd(values)), f"species {species_effect_kept(values):.3f}")
+    for method in ("w4m", "auto"):
+        print(f"  {method} on study samples", *(f"{name} {rsd_from_samples(name, method):.2f}" for name in _TABLES))
     print(f"Difference from Workflow4Metabolomics: {w4m_difference():.1e}")
     print("Difference from sva:", *(f"{case} {combat_difference(case):.1e}" for case in COMBAT_CASES))
     print("Imputation error: sacurine and mtbls79 at random, then both censored")

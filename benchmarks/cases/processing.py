@@ -114,7 +114,7 @@ def iterative_forest(folder):
     from sklearn.impute import IterativeImputer
 
     forest = RandomForestRegressor(100, max_features="sqrt", min_samples_split=4, random_state=1)
-    imputer, logs = IterativeImputer(forest, max_iter=1, tol=np.inf, skip_complete=True), _logs(folder)
+    imputer, logs = IterativeImputer(forest, max_iter=1, tol=1e9, skip_complete=True), _logs(folder)
 
     def run():
         imputer.fit_transform(logs)

@@ -175,6 +175,17 @@ def test_without_qcs_the_data_passes_through_and_a_fit_on_samples_works_in_one_b
     assert fitted.warnings == []
 
 
+def test_a_fit_on_samples_warns_of_groups_injected_in_blocks():
+    run = run_node("correct_drift", drifting_run(sample_type=None, group=["a"] * 20 + ["b"] * 21), reference="sample")
+    assert "unevenly over the run" in run.warnings[0]
+
+
+def test_a_fit_on_the_samples_of_one_large_batch_uses_some_and_corrects_all():
+    run = run_node("correct_drift", drifting_run(900, 3, -0.001, sample_type=None), reference="sample")
+    assert run["report"]["reference_values"].to_pylist() == [400] * 3
+    np.testing.assert_allclose(run.dataset.values, 1000, 0.1)
+
+
 @pytest.mark.parametrize("method", ["auto", "correlated", "loess", "line"])
 @pytest.mark.parametrize("failed", [0, 20, 40])
 def test_one_very_low_qc_does_not_drag_the_curve(method, failed):

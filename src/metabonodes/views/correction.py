@@ -54,5 +54,5 @@ def before_after_panel(before: Dataset, after: np.ndarray, batches: np.ndarray, 
             )
     figure.update_layout(legend_tracegroupgap=0)
     caption = f"PCA of scaled {'logs' if take_logs else 'values'}, coloured by batch. Batches should mix"
-    caption += ", and the QCs (outlined) should draw together. Fitted QCs flatter." if is_qc.any() else "."
+    caption += ", and the QCs (outlined) should draw together." if is_qc.any() else "."
     return Panel("PCA", figure, caption + f" Made from {len(shown):,} of the features." * (len(shown) < len(columns)))

@@ -114,7 +114,7 @@ def _check_other_qcs(
         if np.isfinite(pair).any():
             first, second = median(pair.T)
             context.note(
-                f"Independent check: the median RSD of {rows.sum()} QCs of kind '{name}' went from {first:.1f} % to "
+                f"Independent check: the median RSD of {rows.sum()} '{name}' injections went from {first:.1f} % to "
                 f"{second:.1f} %."
             )
     return median(rsds)

@@ -75,8 +75,8 @@ def rows_that_have(known: np.ndarray, name: str, dataset: Dataset, context: Cont
     return known
 
 
-def warn_if_groups_follow_batches(dataset: Dataset, batch: np.ndarray, remedy: str, context: Context) -> None:
-    """Levelling batches by their study samples also levels groups that are spread unevenly over them."""
+def warn_if_groups_are_uneven(dataset: Dataset, batch: np.ndarray, over: str, remedy: str, context: Context) -> None:
+    """Levelling parts of a run by their study samples also levels groups that are spread unevenly over them."""
     from scipy.special import chdtrc
 
     groups = labels(dataset.samples, "group")
@@ -88,7 +88,7 @@ def warn_if_groups_follow_batches(dataset: Dataset, batch: np.ndarray, remedy: s
     np.add.at(counts, (group, batch), 1)
     even = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
     if chdtrc((len(group_names) - 1) * (len(batch_names) - 1), ((counts - even) ** 2 / even).sum()) < _CONFOUNDED_P:
-        context.warn(f"The groups are spread unevenly over the batches, so real differences may be removed. {remedy}")
+        context.warn(f"The groups are spread unevenly over {over}, so real differences may be removed. {remedy}")
 
 
 def passed_through(tables: list[pa.Table], reason: str, context: Context) -> Result:

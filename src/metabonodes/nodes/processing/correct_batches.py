@@ -15,7 +15,7 @@ from metabonodes.nodes.processing._study import (
     numbered,
     passed_through,
     rows_that_have,
-    warn_if_groups_follow_batches,
+    warn_if_groups_are_uneven,
 )
 from metabonodes.nodes.settings import choice, column, columns, switch, text
 from metabonodes.tables import NUMBER, TEXT, is_numeric, make_table, number_column, table_of_rows
@@ -77,7 +77,7 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
     batch, names = numbered(batches[fitted])
     covariates = _covariates(dataset, fitted, batch, settings.covariates)
     if "group" not in settings.covariates:
-        warn_if_groups_follow_batches(dataset, batches, "Add 'group' to 'Differences to keep'.", context)
+        warn_if_groups_are_uneven(dataset, batches, "the batches", "Add 'group' to 'Differences to keep'.", context)
     mean_only = _needs_mean_only(batch, names, context) or settings.mean_only
     working, take_logs = _working_values(dataset, fitted, settings, context)
     fit = combat(

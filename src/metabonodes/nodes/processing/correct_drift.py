@@ -1,29 +1,29 @@
 """Correct Drift."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 
-from metabonodes.dataset import Dataset, samples_schema, variables_schema
+from metabonodes.dataset import SAMPLE_TYPES, Dataset, samples_schema, variables_schema
 from metabonodes.errors import UserError, counted, name_some
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import DATASET, Node, Port, Result, Schemas
+from metabonodes.nodes.processing._drift_settings import Settings
 from metabonodes.nodes.processing._study import (
     FROM_SHEET,
     HELD_OUT_RSD,
-    QcSettings,
     chosen_qcs,
     labels,
     numbered,
     passed_through,
     rows_that_have,
-    warn_if_groups_follow_batches,
+    warn_if_groups_are_uneven,
 )
-from metabonodes.nodes.settings import choice, column, integer, number, switch
 from metabonodes.processing.drift.sequence import LEVEL, LINE, Sequence
+from metabonodes.processing.spread import evenly_spaced
 from metabonodes.tables import INTEGER, NUMBER, TEXT, make_table, number_column, table_of_rows, with_columns
 
 if TYPE_CHECKING:
@@ -42,67 +42,11 @@ _REPORT = {
     "other_qc_rsd_after_percent": NUMBER,
     "fallback": TEXT,
 }
+_MOST_SAMPLES_FITTED = 400  # in one batch; a curve's cost rises with their square or cube, and its accuracy hardly
 _DUNN = "Dunn WB et al. (2011). Nature Protocols 6, 1060-1083."
 _THEVENOT = "Thévenot EA et al. (2015). Journal of Proteome Research 14, 3322-3335."
 _RASMUSSEN = "Rasmussen CE, Williams CKI (2006). Gaussian Processes for Machine Learning. MIT Press."
 _CITATIONS = {"auto": [_RASMUSSEN], "correlated": [_RASMUSSEN], "loess": [_DUNN], "w4m": [_DUNN, _THEVENOT]}
-
-
-@dataclass(frozen=True)
-class Settings(QcSettings):
-    method: str = choice(
-        "Method",
-        "How each feature's drift is estimated. All of them also level the batches.",
-        "auto",
-        {
-            "auto": ("Automatic", "Chooses a curve, a line, the batch level or nothing by how well it predicts QCs."),
-            "correlated": (
-                "Automatic, with correlated features",
-                "Also removes the error that features share in each injection. Needs 8 QCs and 100 features.",
-            ),
-            "loess": ("LOESS", "A local regression on logs with a fixed span."),
-            "w4m": ("LOESS as in Workflow4Metabolomics", "Also KniMet's method. Not robust, and on unlogged values."),
-            "line": ("Straight line", "One line on logs in each batch."),
-            "batch_level": ("Batch level only", "One factor for each batch."),
-        },
-    )
-    reference: str = choice(
-        "Fit on",
-        "The injections that should be alike throughout the run.",
-        "qc",
-        {
-            "qc": ("QCs", "The rows whose `sample_type` is `qc`."),
-            "sample": ("Study samples", "Only if they were injected in random order, or biology is removed too."),
-        },
-    )
-    span: float = number(
-        "Span",
-        "The share of a batch's references in each local fit. Lower values follow quicker changes, and more noise.",
-        1.0,
-        minimum=0.05,
-        maximum=10,
-        show_if=("method", ["loess", "w4m"]),
-    )
-    order_column: str = column(
-        "Injection order column", "It may start again in each batch.", "injection_order", numeric=True
-    )
-    batch_column: str = column("Batch column", "Without one, the run is one batch.", "batch")
-    degree: int = integer(
-        "Degree",
-        "1 fits local lines and 2 local parabolas.",
-        2,
-        minimum=1,
-        maximum=2,
-        advanced=True,
-        show_if=("method", ["loess"]),
-    )
-    robust: bool = switch(
-        "Robust fit",
-        "Keep reference values that lie far off from dragging the fit.",
-        True,
-        advanced=True,
-        show_if=("method", ["loess", "line", "batch_level"]),
-    )
 
 
 def schemas(settings: Settings, samples: pa.Schema, variables: pa.Schema) -> Schemas:
@@ -131,10 +75,11 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
     times = np.arange(rows.sum(), dtype=float) if order is None else order[rows]
     sequence = Sequence(batch, times, reference, kinds == "sample", kinds == "qc")
     method = _usable_method(settings, sequence, dataset, order is not None, context)
+    if settings.reference == "sample" and method in ("auto", "loess"):
+        sequence = _thinned(sequence, context)
     model, needs = _model(method, settings)
     correction = correct_drift(dataset.values, sequence, model, qcs, context.progress)
-    kind = labels(dataset.samples, settings.qc_kind_column)
-    others = {name: sequence.qc & ~qcs & (kind == name) for name in dict.fromkeys(kind[sequence.qc & ~qcs])}
+    others = _other_controls(dataset, qcs, settings)
     report = make_table(_REPORT, report_cells(dataset, correction, batch_names, needs, others, context))
     precision, values = precision_in_words(correction, context), correction.values
     if values.shape != whole.values.shape:
@@ -178,7 +123,10 @@ def _usable_method(settings: Settings, sequence: Sequence, dataset: Dataset, has
     from metabonodes.processing.drift import correlated
 
     if settings.reference == "sample":
-        warn_if_groups_follow_batches(dataset, sequence.batch, "Fit on QCs if there are any.", context)
+        thirds = 3 * sequence.batch
+        for rows in sequence.batches if has_order else ():
+            thirds[rows] += 3 * np.arange(len(rows)) // len(rows)
+        warn_if_groups_are_uneven(dataset, thirds, "the run", "Fit on QCs if there are any.", context)
     if not has_order and settings.method != "batch_level":
         context.warn(f"Only the batches were levelled, as the samples have no injection order. {FROM_SHEET}")
     if not has_order or settings.method == "batch_level":
@@ -212,6 +160,23 @@ def _check_order(sequence: Sequence, dataset: Dataset, context: Context) -> None
             f"The drift is not measured for {counted(outside, 'study sample')} injected before the first or after the "
             "last QC of a batch."
         )
+
+
+def _thinned(sequence: Sequence, context: Context) -> Sequence:
+    kept = np.zeros_like(sequence.reference)
+    for rows in sequence.references:
+        kept[rows[evenly_spaced(len(rows), _MOST_SAMPLES_FITTED)]] = True
+    if kept.sum() < sequence.reference.sum():
+        context.note(f"In larger batches, {_MOST_SAMPLES_FITTED} evenly spread study samples were fitted.")
+    return replace(sequence, reference=kept)
+
+
+def _other_controls(dataset: Dataset, chosen: np.ndarray, settings: Settings) -> dict[str, np.ndarray]:
+    """The rows of each other kind of QC, and of each sample type of the user's own, such as 'reference'."""
+    types = dataset.sample_types
+    names = np.where(types == "qc", labels(dataset.samples, settings.qc_kind_column), types)
+    others = ((types == "qc") & ~chosen) | ~np.isin(types, SAMPLE_TYPES)
+    return {name: others & (names == name) for name in dict.fromkeys(names[others])}
 
 
 def _model(method: str, settings: Settings) -> tuple["DriftModel", tuple[int, ...]]:

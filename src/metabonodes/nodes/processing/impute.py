@@ -120,7 +120,8 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
     filled = gaps & ~np.isnan(done.values)
     _warn_of_doubts(dataset, gaps, typical, context)
     listed, fallbacks = _list_cells(dataset, done, gaps, settings.method, context)
-    percent = {"imputed_percent": 100 * filled.sum(axis=0) / max(len(filled), 1)}
+    earlier = number_column(variables, "imputed_percent") if "imputed_percent" in variables.column_names else 0.0
+    percent = {"imputed_percent": np.nan_to_num(earlier) + 100 * filled.sum(axis=0) / max(len(filled), 1)}
     result = Dataset(dataset.samples, with_columns(dataset.variables, _ADDED, percent), done.values)
     view = imputation_view(dataset, gaps, typical, trial)
     if not filled.any():

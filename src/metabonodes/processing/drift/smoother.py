@@ -44,6 +44,7 @@ _SHAPES = (
 )
 _STEP_VARIANCES = np.array([0.0, 1.0, 10.0, 100.0, 10000.0])
 _PRIOR_FEATURES, _PRIOR_CELLS = (100, 1000), 150_000  # the more references each has, the fewer features are needed
+_SAMPLES_PER_TURN = 20  # a curve that follows fewer study samples than this removes their biology
 _PRIOR_ROUNDS = 30
 _NEGLIGIBLE_PRIOR = 1e-3
 _NOISE_FLOOR = 1e-12  # log variance; keeps the evidence of a constant feature finite
@@ -73,7 +74,7 @@ def fit_smoother(values: np.ndarray, sequence: Sequence, wanted: np.ndarray, pro
     logs = [batch - centre for batch in logs]
     used = np.array([count(batch) for batch in logs])
     batches = _prepare(sequence, wanted)
-    shapes = _resolvable_shapes(batches)
+    shapes = _resolvable_shapes(batches, _SAMPLES_PER_TURN if (sequence.reference & sequence.study).any() else 1)
     fittable = np.flatnonzero(used.sum(axis=0) > 1)
     expected, model = np.zeros((wanted.sum(), len(centre))), np.full(len(centre), NONE)
     errors = np.full((sequence.reference.sum(), len(centre)), np.nan)
@@ -113,12 +114,12 @@ def _prepare(sequence: Sequence, wanted: np.ndarray) -> list[_Batch]:
     return batches
 
 
-def _resolvable_shapes(batches: list[_Batch]) -> tuple[_Shape, ...]:
+def _resolvable_shapes(batches: list[_Batch], references_per_turn: int) -> tuple[_Shape, ...]:
     """A curve that turns between two references cannot be seen. It would only fit the noise that features share."""
     spacings = np.concatenate([np.diff(batch.times) for batch in batches])
     # Weighted by length: the spacing that a typical sample lies in, whatever runs of QCs open a batch.
     spacing = (spacings**2).sum() / spacings.sum() if spacings.sum() else np.inf
-    return tuple(shape for shape in _SHAPES if shape.model != CURVE or shape.length > spacing)
+    return tuple(shape for shape in _SHAPES if shape.model != CURVE or shape.length > references_per_turn * spacing)
 
 
 def _fit_shapes(shapes: tuple[_Shape, ...], batches: list[_Batch], logs: list[np.ndarray]) -> dict[_Shape, _Fit]:
