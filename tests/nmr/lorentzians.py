@@ -5,7 +5,7 @@ import numpy as np
 from tests.support import make_dataset
 
 # Shift in ppm, protons, and the offsets in Hz and weights of the lines.
-SINGLET, DOUBLET = {0.0: 1.0}, {-3.6: 0.5, 3.6: 0.5}
+SINGLET, DOUBLET, TRIPLET = {0.0: 1.0}, {-3.6: 0.5, 3.6: 0.5}, {-7.6: 0.25, 0.0: 0.5, 7.6: 0.25}
 SIGNALS = {
     "Creatinine": [(3.049, 3, SINGLET), (4.062, 2, SINGLET)],
     "Creatine": [(3.040, 3, SINGLET), (3.934, 2, SINGLET)],
@@ -15,6 +15,9 @@ SIGNALS = {
     "Acetate": [(1.925, 3, SINGLET)],
     "Trimethylamine N-oxide": [(3.271, 9, SINGLET)],
     "Betaine": [(3.267, 9, SINGLET), (3.904, 2, SINGLET)],
+    "Trigonelline": [(9.124, 1, SINGLET), (4.440, 3, SINGLET)],
+    "Citrate": [(2.540, 2, {-7.6: 0.41, 7.6: 0.59}), (2.680, 2, {-7.6: 0.59, 7.6: 0.41})],
+    "Hippurate": [(7.835, 2, {-4.1: 0.5, 4.1: 0.5}), (7.640, 1, TRIPLET), (7.558, 2, TRIPLET)],
     "Lactate": [(1.335, 3, {-3.465: 0.5, 3.465: 0.5})],
 }
 

@@ -15,9 +15,10 @@ DEUTERIUM_TRIPLET = "1:1:1"
 class Signal:
     """One multiplet of a metabolite. `ppm` is the midpoint of its lines, found within +- `search_range_ppm`.
 
-    `multiplicity` is one or two letters of NEIGHBOURS, split by `j_hz` and `j2_hz`. `partner_ppm` is the fixed shift of
-    the protons behind `j_hz` where they lie close enough to tilt the multiplet. `extra_width_hz` is how much wider than
-    the reference peak the lines usually are. A signal without `quantify` is fitted only for its neighbours' sake.
+    `multiplicity` is one or two letters of NEIGHBOURS, split by `j_hz` and `j2_hz`, or DEUTERIUM_TRIPLET.
+    `partner_ppm` is the fixed shift of the protons behind `j_hz` where they lie close enough to tilt the multiplet.
+    `extra_width_hz` is how much wider than the reference peak the lines usually are.
+    A signal without `quantify` is fitted only for its neighbours' sake.
     `deuterated_ppm` is where the CHD form of a CH2 lies that exchanges with D2O.
     """
 
@@ -40,7 +41,7 @@ class Signal:
 def multiplet_lines(signal: Signal, spectrometer_mhz: float) -> tuple[np.ndarray, np.ndarray]:
     """The offsets of a signal's lines from its midpoint in Hz (rising with ppm), and their weights, which sum to 1.
 
-    Splitting is first order. Lines nearer to `partner_ppm` are taller, exactly so for a pair of spins (the roof effect).
+    Splitting is first order. Lines nearer to `partner_ppm` are taller, by the roof effect of a pair of spins.
     """
     if signal.multiplicity == DEUTERIUM_TRIPLET:
         return np.arange(-1, 2) * (signal.j_hz or 0.0), np.full(3, 1 / 3)
@@ -65,5 +66,6 @@ def urine_library() -> list[Signal]:
     signals = []
     for row in csv.DictReader(text.splitlines()):
         cells: dict = {name: (float(cell) if cell else None) if name in numbers else cell for name, cell in row.items()}
-        signals.append(Signal(**cells | {"quantify": row["quantify"] == "true"}))
+        cells["quantify"] = row["quantify"] == "true"
+        signals.append(Signal(**cells))
     return signals

@@ -77,7 +77,7 @@ def signals_of_table(table: pa.Table) -> list[Signal]:
 
 def read_library(path: Path) -> tuple[list[Signal], list[str]]:
     """The signals of a text file or workbook, and warnings about what had to be guessed."""
-    from metabonodes.formats.tabular import read_table
+    from metabonodes.formats.tabular import read_table  # here, since declaring a node imports this module
 
     table = read_table(path, {name: _SYNONYMS.get(name, ()) for name in COLUMNS}, _REQUIRED)
     cells = {name: table.numbers(name) if kind == NUMBER else table.text(name) for name, kind in COLUMNS.items()}
@@ -88,7 +88,8 @@ def _check_rows(cells: Mapping[str, Any], where: Callable[[int], str], source: s
     count = len(cells["metabolite"])
     if count > MAX_SIGNALS:
         raise UserError(f"{source} has {count:,} signals, and at most {MAX_SIGNALS:,} can be fitted. Remove rows.")
-    signals, spellings, seen = [], {}, set()
+    spellings: dict[str, str] = {}
+    signals, seen = [], set()
     for row in range(count):
         given = {name: column[row] for name, column in cells.items()}
         name = given["metabolite"].strip()
@@ -129,7 +130,8 @@ def _signal(given: Mapping[str, Any]) -> Signal:
     fields["search_range_ppm"] = numbers["search_range_ppm"] or _USUAL_RANGE_PPM
     fields["extra_width_hz"] = numbers["extra_width_hz"] or 0.0
     fields["quantify"] = _SWITCH[text["quantify"].lower()]
-    return Signal(**fields | {"jres_band": band or _fullest_band(Signal(**fields))})
+    fields["jres_band"] = band or _fullest_band(Signal(**fields))
+    return Signal(**fields)
 
 
 def _number(given: Mapping[str, Any], column: str, is_needed: bool) -> float | None:

@@ -12,7 +12,7 @@ from metabonodes.nmr.quantification.study import Quantities
 from metabonodes.views.theme import BLUE, FAINT, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, new_figure, plain
 from metabonodes.views.view import Panel, View, message_view
 
-_MOST_PICTURES = 2_000  # of one signal in one sample; each takes 1.6 kB in each of two panels
+_MOST_PICTURES = 1_500  # of one signal in one sample; each takes 1.6 kB in each of two panels
 _MOST_SAMPLES = 36
 _FLAG_COLOURS = dict(zip(FLAGS, (SKY, FAINT, PURPLE, ORANGE, VERMILION, INK), strict=True))
 _FULL_SCALE = 32_000

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metabonodes.nmr.quantification.reading import Reading
+from metabonodes.nmr.quantification.reading import Readings
 
 # In rising order of doubt.
 FLAGS = OK, BELOW_LIMIT, POOR_FIT, OVERLAPPED, SIGNALS_DISAGREE, NOT_MEASURED = (
@@ -17,21 +17,23 @@ FLAGS = OK, BELOW_LIMIT, POOR_FIT, OVERLAPPED, SIGNALS_DISAGREE, NOT_MEASURED = 
 )
 _BETWEEN_SIGNALS = 0.05  # relaxation and water suppression differ between the signals of one molecule
 _DISAGREEMENT = 1.15
+_LARGEST_OK_ERROR = 1 / 3  # above the limit, only neighbours make a value less certain than this
 _COMMON_ERROR = 0.025  # of the line shape, which no number of signals averages out
 
 
 class Amounts(NamedTuple):
-    """One entry for each sample, in area for each proton. `weights` is samples x signals and sums to 1."""
+    """One entry for each sample, in area for each proton."""
 
     amount: np.ndarray
     error: np.ndarray
     limit: np.ndarray
     flag: np.ndarray
-    weights: np.ndarray
+    centre_hz: np.ndarray  # of the first signal
+    jres_used: np.ndarray
 
 
-def combine_signals(readings: Reading, protons: np.ndarray) -> Amounts:
-    """Combine one metabolite's readings, whose fields are samples x signals.
+def combine_signals(readings: Readings, protons: np.ndarray) -> Amounts:
+    """Combine one metabolite's readings.
 
     A hidden neighbour only ever adds area. So the mean is weighted by precision, and a signal fades out of it as it
     exceeds what the lowest one allows.
@@ -59,9 +61,11 @@ def combine_signals(readings: Reading, protons: np.ndarray) -> Amounts:
         return (weights * marks).sum(axis=1) > 0.5
 
     overlapped = mostly(readings.overlapped) | (mostly(readings.ambiguous) & (confirming.sum(axis=1) < 2))
+    overlapped |= np.sqrt(variance) > _LARGEST_OK_ERROR * mean
     flag = np.select(
         [~any_measured, mean <= limit, disagree, overlapped, mostly(readings.poor_fit)],
         [NOT_MEASURED, BELOW_LIMIT, SIGNALS_DISAGREE, OVERLAPPED, POOR_FIT],
         OK,
     )
-    return Amounts(mean, np.sqrt(variance), np.where(any_measured, limit, np.nan), flag, weights)
+    limit, jres_used = np.where(any_measured, limit, np.nan), np.isfinite(readings.jres_area).any(axis=1)
+    return Amounts(mean, np.sqrt(variance), limit, flag, readings.centre_hz[:, 0], jres_used)

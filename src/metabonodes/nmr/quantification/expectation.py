@@ -42,6 +42,16 @@ class Expectation:
             least = np.minimum(least, answer[reach + offset : reach + offset + count] / response)
         return np.fmax(least, 0.0)
 
+    def room(self, trace: Trace, first: int, count: int) -> np.ndarray:
+        """The largest area that fits under the spectrum at those centres. Unlike `support`, it holds on a flank too."""
+        half = len(self.template) // 2
+        heights = trace.padded(first - half, count + 2 * half)
+        heights = heights - np.nanmin(heights)
+        return np.min(
+            [heights[half + offset : half + offset + count] / self.template[half + offset] for offset, _ in self.lobes],
+            axis=0,
+        )
+
     def largest_support(self, trace: Trace, centre_hz: float, within_hz: float) -> float:
         half = round(within_hz / trace.step_hz)
         return float(self.support(trace, trace.index(centre_hz) - half, 2 * half + 1).max())

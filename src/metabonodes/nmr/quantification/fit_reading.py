@@ -21,6 +21,7 @@ _MISFIT_WEIGHT, _FINE_STRUCTURE_MISFIT_WEIGHT = 4.0, 1.5
 _NEIGHBOUR_ERROR, _NEIGHBOUR_LIMIT = 0.08, 0.2  # shares of what the neighbours put under the signal
 _SHAPE_ERROR = 0.02
 _OVERLAPPED, _POOR_MISFIT, _POOR_WIDENING = 0.35, 0.2, 0.6
+_FOREIGN_NARROWING = -0.3  # no overlap makes a line narrower, so such a peak may be another compound's
 
 
 def without_signals(trace: Trace, fits: Sequence[RegionFit]) -> Trace:
@@ -50,18 +51,19 @@ def read_fit(
     varying = shape - shape.mean()
     noise_error = 1.5 * noise / np.sqrt(varying @ varying)  # its position and width are free too
     misfit_weight = _FINE_STRUCTURE_MISFIT_WEIGHT if expected.has_fine_structure else _MISFIT_WEIGHT
-    misfit_error = misfit_weight * fit.area_errors[row] * residual / region.error
+    # However ill-conditioned the fit, the error cannot exceed all that lies at this place.
+    misfit_error = min(misfit_weight * fit.area_errors[row] * residual / region.error, (area + neighbours) / 2)
     clutter = measure_clutter(expected, parameters[CENTRE], unassigned)
     errors = noise_error, misfit_error, clutter.error_of(area), _NEIGHBOUR_ERROR * neighbours, _SHAPE_ERROR * area
     widening = (parameters[WIDTH] - expected.signal.extra_width_hz) / expected.width_hz
     reading = Reading(
         area,
-        float(np.linalg.norm([*errors, place.doubt_area])),
-        max(clutter.limit(noise_error), _NEIGHBOUR_LIMIT * neighbours, place.contested_area(area)),
+        float(np.linalg.norm([*errors, place.doubt_area, place.withheld_area / 2])),
+        max(clutter.limit(noise_error), _NEIGHBOUR_LIMIT * neighbours, place.contested_area(area), place.withheld_area),
         parameters[CENTRE],
         overlapped=neighbours > _OVERLAPPED * area,
-        ambiguous=place.is_doubtful or clutter.is_rival_to(area),
-        poor_fit=residual > _POOR_MISFIT * own.max() + 2 * noise or abs(widening) > _POOR_WIDENING,
+        ambiguous=place.is_doubtful or clutter.is_rival_to(area) or widening < _FOREIGN_NARROWING,
+        poor_fit=residual > _POOR_MISFIT * own.max() + 2 * noise or widening > _POOR_WIDENING,
     )
     curves = [region.heights, fit.baseline, own, fit.baseline + peaks]
     return reading, Picture.of(region.hz, curves, parameters[CENTRE], expected.reach_hz + 6 * expected.width_hz)

@@ -10,7 +10,7 @@ import numpy as np
 
 from metabonodes.nmr.quantification.expectation import Expectation
 from metabonodes.nmr.quantification.locating import Place
-from metabonodes.nmr.quantification.reading import Picture, Reading, measure_clutter
+from metabonodes.nmr.quantification.reading import Picture, Reading, Readings, measure_clutter
 from metabonodes.nmr.quantification.reference_peak import Prepared
 from metabonodes.nmr.quantification.trace import Trace, valley_baseline
 
@@ -60,7 +60,7 @@ def _integrate(expected: Expectation, place: Place, spectrum: Prepared, unassign
     return reading, Picture.of(hz, [heights, baseline, taken, baseline + taken], centre_hz, half_hz)
 
 
-def scale_jres(areas: np.ndarray, jres_areas: np.ndarray, usable: np.ndarray) -> tuple[float, float]:
+def _scale_jres(areas: np.ndarray, jres_areas: np.ndarray, usable: np.ndarray) -> tuple[float, float]:
     """The 1D area for each unit of JRES area, and the relative scatter about it, over the `usable` samples.
 
     Overlap spoils small signals most, so the larger half decides. Both are NaN with too few samples.
@@ -73,13 +73,13 @@ def scale_jres(areas: np.ndarray, jres_areas: np.ndarray, usable: np.ndarray) ->
     return float(np.exp(np.median(logs))), float(_MAD_TO_SD * np.median(np.abs(logs - np.median(logs))))
 
 
-def from_jres(readings: Reading) -> Reading:
-    """Readings (each field samples x signals) whose areas are scaled JRES integrals wherever a scale can be found."""
+def from_jres(readings: Readings) -> Readings:
+    """Readings whose areas are scaled JRES integrals wherever a scale can be found."""
     area, error = readings.area.copy(), readings.error.copy()
     jres_area = np.full_like(area, np.nan)
     for signal in range(area.shape[1]):
         detected = area[:, signal] > readings.limit[:, signal]
-        scale, scatter = scale_jres(area[:, signal], readings.jres_area[:, signal], detected)
+        scale, scatter = _scale_jres(area[:, signal], readings.jres_area[:, signal], detected)
         jres_area[:, signal] = scaled = scale * readings.jres_area[:, signal]
         known = np.isfinite(scaled)
         area[known, signal] = scaled[known]

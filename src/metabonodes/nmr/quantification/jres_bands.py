@@ -1,4 +1,4 @@
-"""What the JRES bands say about a signal: whether a multiplet of its kind is there, what lies under it, its integral."""
+"""What the JRES bands say about a signal: whether one of its kind is there, what lies under it, and its integral."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -28,7 +28,7 @@ class RegionFit:
 
 
 def fit_regions(expectations: Sequence[Expectation], places: Sequence[Place], spectrum: Prepared) -> list[RegionFit]:
-    """Fit each group of touching signals. Signals that only reach into its margins take part, but are read elsewhere."""
+    """Fit each group of touching signals. Those that only reach into its margins take part, but are read elsewhere."""
     centres = np.array([place.centre_hz for place in places])
     reach = np.array([each.reach_hz + each.width_hz for each in expectations])
     lows, highs = centres - reach, centres + reach
@@ -36,7 +36,7 @@ def fit_regions(expectations: Sequence[Expectation], places: Sequence[Place], sp
     for members in _touching(lows, highs):
         margin_hz = 2 + 2.5 * (spectrum.reference.width_hz + max(expectations[index].width_hz for index in members))
         low_hz, high_hz = lows[members].min() - margin_hz, highs[members].max() + margin_hz
-        near = [index for index in np.flatnonzero((highs > low_hz) & (lows < high_hz)) if index not in members]
+        near = [index for index in np.flatnonzero((highs > low_hz) & (lows < high_hz)).tolist() if index not in members]
         region = Region(low_hz, high_hz, spectrum, survey)
         chosen, fit = _best_assignment(
             region, expectations, {index: places[index] for index in members + near}, members

@@ -15,7 +15,7 @@ from metabonodes.nmr.quantification.reference_peak import Prepared
 from metabonodes.nmr.quantification.trace import Trace
 
 _SPREADS_PER_RANGE = 2.5  # a search range spans this many standard deviations of the shift, to each side
-_SIBLING_TOLERANCE = 1.5
+_SIBLING_TOLERANCE = 1.3  # widths and losses differ between the signals of one molecule
 _DOUBTFUL = 0.3
 _SIZE_EXPONENT = 1.5  # how quickly unknown peaks get rarer with size
 
@@ -32,6 +32,7 @@ class Place:
     rival_doubt: float
     rival_area: float
     jres_ceiling: float
+    withheld_area: float  # how much more the peak holds than other evidence allows this signal
     twin: int = -1
     twin_doubt: float = 0.0
     twin_area: float = 0.0
@@ -119,8 +120,8 @@ class _Search:
             self.jres_ceiling = np.interp(self.hz, ceiling.hz(slice(0, len(ceiling.heights))), ceiling.heights)
         self.ceiling = self.jres_ceiling
         self.first_support = self.support(trace)
-        allowed = np.minimum(self.first_support, self.ceiling)
-        self.most_per_proton = (allowed.max() + 3 * self.noise) / expected.signal.protons
+        allowed = np.minimum(expected.room(trace, self.points.start, len(self.hz)), self.ceiling)
+        self.most_per_proton = allowed.max() / expected.signal.protons
 
     def heed(self, siblings: Sequence["_Search"]) -> None:
         """Take in the amount that the metabolite's other signals suggest."""
@@ -149,10 +150,5 @@ class _Search:
         left = self.support(remaining)
         rivals = self.odds(left) * (np.abs(self.hz - self.hz[best]) > self.expected.width_hz)
         rival = rivals.argmax()
-        return Place(
-            self.hz[best],
-            area,
-            rivals[rival] / odds[best],
-            min(left[rival], self.ceiling[rival]),
-            self.jres_ceiling[best],
-        )
+        rival_doubt, rival_area = rivals[rival] / odds[best], min(left[rival], self.ceiling[rival])
+        return Place(self.hz[best], area, rival_doubt, rival_area, self.jres_ceiling[best], support[best] - area)

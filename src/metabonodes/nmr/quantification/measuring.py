@@ -17,6 +17,8 @@ from metabonodes.nmr.quantification.reading import Picture, Reading
 from metabonodes.nmr.quantification.reference_peak import Prepared, Reference, prepare
 from metabonodes.nmr.quantification.trace import Trace
 
+_FEWEST_POINTS_PER_WIDTH = 2
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -36,7 +38,7 @@ class Measurement:
 
     readings: np.ndarray
     reference: Reference
-    points_per_width: float
+    is_undersampled: bool
     pictures: Mapping[int, Picture]
     jres_pictures: Mapping[int, Picture]
 
@@ -55,6 +57,7 @@ class Measurer:
         trace = self.one_d.trace(values, mhz)
         spectrum = prepare(trace, mhz)
         bands = {name: Band(axis.trace(values, mhz), *axis.j_hz) for name, axis in self.bands.items()}
+        is_undersampled = spectrum.reference.width_hz < _FEWEST_POINTS_PER_WIDTH * trace.step_hz
         jres = Jres(bands, spectrum.reference)
         forms = deuterated_forms(self.signals)
         everything = expect([*self.signals, *forms.values()], spectrum, mhz)
@@ -69,14 +72,13 @@ class Measurer:
         for position, index in enumerate(covered):
             reading, pictures[index] = found[position]
             jres_area, picture = jres.integrate(expectations[position], reading.centre_hz)
-            readings[index] = reading._replace(jres_area=jres_area)
+            readings[index] = reading._replace(jres_area=jres_area, poor_fit=reading.poor_fit or is_undersampled)
             if picture:
                 jres_pictures[index] = picture
         for index, deuterated in zip(forms, readings[len(self.signals) :], strict=True):
             readings[index] = before_exchange(readings[index], deuterated)
         del readings[len(self.signals) :]
-        points_per_width = spectrum.reference.width_hz / trace.step_hz
-        return Measurement(np.array(readings, float), spectrum.reference, points_per_width, pictures, jres_pictures)
+        return Measurement(np.array(readings, float), spectrum.reference, is_undersampled, pictures, jres_pictures)
 
 
 def _fit_signals(

@@ -27,6 +27,7 @@ class Picture:
 
     @classmethod
     def of(cls, hz: np.ndarray, curves: Sequence[np.ndarray], centre_hz: float, half_hz: float) -> "Picture":
+        """The `curves`, given at `hz`, around `centre_hz`."""
         half_hz = min(half_hz, centre_hz - hz[0], hz[-1] - centre_hz)
         grid = centre_hz + half_hz * _PICTURE_GRID
         sampled = np.array([np.interp(grid, hz, curve) for curve in curves])
@@ -48,6 +49,22 @@ class Reading(NamedTuple):
     ambiguous: bool = False
     poor_fit: bool = False
     jres_area: float = np.nan
+
+
+class Readings(NamedTuple):
+    """The fields of Reading, each as a matrix of samples x signals, with 0 or 1 for the marks."""
+
+    area: np.ndarray
+    error: np.ndarray
+    limit: np.ndarray
+    centre_hz: np.ndarray
+    overlapped: np.ndarray
+    ambiguous: np.ndarray
+    poor_fit: np.ndarray
+    jres_area: np.ndarray
+
+    def of_signals(self, indices: Sequence[int]) -> "Readings":
+        return Readings(*(field[:, indices] for field in self))
 
 
 class Clutter(NamedTuple):

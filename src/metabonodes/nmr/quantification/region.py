@@ -31,7 +31,13 @@ class Survey:
     def __init__(self, expectations: Sequence[Expectation], places: Sequence[Place], spectrum: Prepared) -> None:
         trace, reference = spectrum.trace, spectrum.reference
         known, guard = (replace(trace, heights=np.zeros(len(trace.heights))) for _ in range(2))
+        # No fit can tell a stranger from a singlet at the very same place.
+        self.is_free = np.ones(len(trace.heights), bool)
         for expected, place in zip(expectations, places, strict=True):
+            if not expected.reach_hz:
+                self.is_free[trace.between(*(place.centre_hz + side * 0.3 * expected.width_hz for side in (-1, 1)))] = (
+                    False
+                )
             expected.add(known, place.centre_hz, place.area)
             share = _FINE_STRUCTURE_GUARD if expected.has_fine_structure else _GUARD
             expected.add(guard, place.centre_hz, share * place.area)
@@ -42,7 +48,7 @@ class Survey:
         self.peak_heights, known_heights = (
             np.fmax(np.convolve(each.heights, detector[::-1])[half:-half], 0) for each in (trace, known)
         )
-        self.is_unexplained = known_heights < 0.3 * self.peak_heights
+        self.is_unexplained = self.is_free & (known_heights < 0.3 * self.peak_heights)
         self.peak_noise = spectrum.noise * np.sqrt(detector @ detector)
         beside = 1 + 2 * round(reference.width_hz / trace.step_hz)
         self.known_beside, self.guard = (maximum_filter1d(each.heights, beside) for each in (known, guard))
@@ -56,7 +62,11 @@ class Region:
         stretch = trace.between(low_hz, high_hz)
         self.points = points = stretch.start + np.flatnonzero(np.isfinite(trace.heights[stretch]))
         self.hz, self.heights = trace.start_hz + trace.step_hz * points, trace.heights[points]
-        self.known_beside, self.guard = survey.known_beside[points], survey.guard[points]
+        self.known_beside, self.guard, self.is_free = (
+            survey.known_beside[points],
+            survey.guard[points],
+            survey.is_free[points],
+        )
         above = self.heights - self.heights.min()
         typical = np.sort(above)[len(above) // 2]
         self.roughness = np.hypot(spectrum.noise, _ROUGHNESS * typical)
@@ -76,7 +86,8 @@ class Region:
     def with_shoulders(self, fit: Fit) -> Fit:
         """Fitted again, with the strangers that only the residual shows."""
         smooth = np.convolve(fit.residual, [0.25, 0.5, 0.25])[1:-1]
-        tops = local_maxima(smooth, 1.2 * self.error + self.guard)[:_MOST_SHOULDERS]
+        tops = local_maxima(smooth, 1.2 * self.error + self.guard)
+        tops = tops[self.is_free[tops]][:_MOST_SHOULDERS]
         if not len(tops):
             return fit
         multiplets = [each.started_at(found) for each, found in zip(fit.multiplets, fit.parameters, strict=True)]

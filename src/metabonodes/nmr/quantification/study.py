@@ -10,10 +10,10 @@ from metabonodes.dataset import Dataset
 from metabonodes.errors import UserError, name_some
 from metabonodes.nmr.blocks import JRES_BLOCKS, ONE_D, split_blocks
 from metabonodes.nmr.library import Signal
-from metabonodes.nmr.quantification.combining import BELOW_LIMIT, NOT_MEASURED, OK, combine_signals
+from metabonodes.nmr.quantification.combining import BELOW_LIMIT, NOT_MEASURED, OK, Amounts, combine_signals
 from metabonodes.nmr.quantification.integration import from_jres
 from metabonodes.nmr.quantification.measuring import Axis, Measurement, Measurer
-from metabonodes.nmr.quantification.reading import Reading
+from metabonodes.nmr.quantification.reading import Reading, Readings
 from metabonodes.nmr.quantification.reference_peak import REFERENCE_PROTONS, looks_like_dss
 from metabonodes.parallel import Failure, Workers, map_in_processes, map_in_threads
 from metabonodes.progress import Progress, no_progress
@@ -40,6 +40,9 @@ class Options:
     spectrometer_mhz: float = 0.0
 
 
+_DEFAULTS, _LOCAL = Options(), Workers()
+
+
 @dataclass(frozen=True)
 class Quantities:
     """Matrices are samples x `metabolites`, and concentrations are those of the sample before the buffer was added."""
@@ -49,7 +52,7 @@ class Quantities:
     uncertainty_mm: np.ndarray  # one standard deviation
     detection_limit_mm: np.ndarray
     flags: np.ndarray
-    ppm: np.ndarray  # where the first signal that counts was found
+    ppm: np.ndarray  # where the metabolite's first signal was found
     jres_used: np.ndarray
     calibration: np.ndarray  # for each sample: eretic, tsp or dss; empty where there is a problem
     problems: np.ndarray  # for each sample: why it has no concentrations, or empty
@@ -72,7 +75,7 @@ class Quantities:
 
     @property
     def undersampled(self) -> np.ndarray:
-        return np.array([bool(each and each.points_per_width < 2) for each in self.measurements], bool)
+        return np.array([bool(each and each.is_undersampled) for each in self.measurements], bool)
 
 
 def quantify(
@@ -80,9 +83,9 @@ def quantify(
     library: Sequence[Signal],
     options: Options = Options(),
     progress: Progress = no_progress,
-    workers: Workers = Workers(),  # noqa: B008
+    workers: Workers = _LOCAL,
 ) -> Quantities:
-    """Quantify every metabolite of the library. Marked exclusions are ignored, since they usually hold the reference."""
+    """Quantify every metabolite of the library. Exclusions are ignored, since they usually hold the reference."""
     one_d, bands = _axes(spectra, options.use_jres)
     mhz = _fields_mhz(spectra, options.spectrometer_mhz)
     compound = options.reference_compound
@@ -90,35 +93,52 @@ def quantify(
         voters = np.linspace(0, len(mhz) - 1, min(len(mhz), _DSS_VOTERS)).astype(int)
         votes = sum(looks_like_dss(one_d.trace(spectra.values[row], mhz[row]), mhz[row]) for row in voters)
         compound = "dss" if votes > len(voters) / 2 else "tsp"
-    # A spectrum that was referenced to one of its metabolites is on the scale of DSS, whatever the tube holds.
+    # Glucose at 5.233 ppm puts a spectrum on the scale of DSS, whatever the tube holds.
     on_dss_scale = compound == "dss" or _is_referenced_to_glucose(spectra)
     signals = [_as_sought(signal, on_dss_scale * _DSS_OFFSET_PPM, options.search_range_factor) for signal in library]
 
-    in_processes = workers.scheduler or (len(mhz) >= _FEWEST_FOR_PROCESSES and workers.local_count(len(mhz)) > 1)
-    mapper, workers = (map_in_processes, workers) if in_processes else (map_in_threads, Workers(1))
-    samples = list(zip(spectra.values, mhz, strict=True))
-    outcomes = list(mapper(Measurer(signals, options.method, one_d, bands), samples, progress, workers))
-    measurements = [None if isinstance(outcome, Failure) else outcome for outcome in outcomes]
-    problems = np.array([outcome.reason if isinstance(outcome, Failure) else "" for outcome in outcomes], object)
-
+    measurements, problems = _measure(Measurer(signals, options.method, one_d, bands), spectra, mhz, progress, workers)
     blank = np.array([Reading()] * len(signals), float)
     stacked = np.array([each.readings if each else blank for each in measurements]).reshape(len(mhz), *blank.shape)
-    readings = Reading(*stacked.transpose(2, 0, 1))
+    readings = Readings(*stacked.transpose(2, 0, 1))
     readings = from_jres(readings) if options.method == "kimble" else readings
     area_per_mm, relative_error, calibration = _calibrate(spectra, measurements, mhz, options, compound, problems)
 
-    metabolites = list(dict.fromkeys(signal.metabolite for signal in signals if signal.quantify))
-    columns = []
-    for name in metabolites:
-        own = [index for index, signal in enumerate(signals) if signal.metabolite == name and signal.quantify]
-        mine = Reading(*(field[:, own] for field in map(np.asarray, readings)))
-        amounts = combine_signals(mine, np.array([signals[index].protons for index in own]))
-        error = np.hypot(amounts.error, relative_error * amounts.amount)
-        flags = np.where(problems == "", amounts.flag, NOT_MEASURED)
-        in_mm = (values / area_per_mm for values in (amounts.amount, error, amounts.limit))
-        columns.append((*in_mm, flags, mine.centre_hz[:, 0] / mhz, np.isfinite(mine.jres_area).any(axis=1)))
-    matrices = (np.column_stack(parts) for parts in zip(*columns, strict=True))
-    return Quantities(metabolites, *matrices, calibration, problems, compound, mhz, signals, measurements)
+    rows_of: dict[str, list[int]] = {}
+    for index, signal in enumerate(signals):
+        if signal.quantify:
+            rows_of.setdefault(signal.metabolite, []).append(index)
+    protons = np.array([signal.protons for signal in signals])
+    parts = [combine_signals(readings.of_signals(rows), protons[rows]) for rows in rows_of.values()]
+    amounts = Amounts(*map(np.column_stack, zip(*parts, strict=True)))
+    return Quantities(
+        metabolites=[*rows_of],
+        concentration_mm=amounts.amount / area_per_mm[:, None],
+        uncertainty_mm=np.hypot(amounts.error, relative_error[:, None] * amounts.amount) / area_per_mm[:, None],
+        detection_limit_mm=amounts.limit / area_per_mm[:, None],
+        flags=np.where(problems[:, None] == "", amounts.flag, NOT_MEASURED),
+        ppm=amounts.centre_hz / mhz[:, None],
+        jres_used=amounts.jres_used,
+        calibration=calibration,
+        problems=problems,
+        reference_compound=compound,
+        spectrometer_mhz=mhz,
+        signals=signals,
+        measurements=measurements,
+    )
+
+
+def _measure(
+    measurer: Measurer, spectra: Dataset, mhz: np.ndarray, progress: Progress, workers: Workers
+) -> tuple[list[Measurement | None], np.ndarray]:
+    """Each sample's measurement, or else the reason why it has none."""
+    samples = list(zip(spectra.values, mhz, strict=True))
+    if workers.scheduler or (len(samples) >= _FEWEST_FOR_PROCESSES and workers.local_count(len(samples)) > 1):
+        outcomes = list(map_in_processes(measurer, samples, progress, workers))
+    else:
+        outcomes = list(map_in_threads(measurer, samples, progress, Workers(1)))
+    problems = np.array([outcome.reason if isinstance(outcome, Failure) else "" for outcome in outcomes], object)
+    return [None if isinstance(outcome, Failure) else outcome for outcome in outcomes], problems
 
 
 def _axes(spectra: Dataset, use_jres: bool) -> tuple[Axis, dict[str, Axis]]:
@@ -137,14 +157,14 @@ def _axes(spectra: Dataset, use_jres: bool) -> tuple[Axis, dict[str, Axis]]:
     return Axis(blocks[ONE_D].columns[::-1], blocks[ONE_D].ppm[::-1]), bands
 
 
-def optional_numbers(spectra: Dataset, column: str) -> np.ndarray:
+def _optional_numbers(spectra: Dataset, column: str) -> np.ndarray:
     """A column of the samples, or NaN for each if there is none."""
     present = column in spectra.samples.column_names
     return number_column(spectra.samples, column) if present else np.full(len(spectra.samples), np.nan)
 
 
 def _fields_mhz(spectra: Dataset, fallback_mhz: float) -> np.ndarray:
-    mhz = np.nan_to_num(optional_numbers(spectra, "spectrometer_mhz"), nan=fallback_mhz)
+    mhz = np.nan_to_num(_optional_numbers(spectra, "spectrometer_mhz"), nan=fallback_mhz)
     if (unknown := (mhz < FIELD_RANGE_MHZ[0]) | (mhz > FIELD_RANGE_MHZ[1])).any():
         raise UserError(
             f"Column 'spectrometer_mhz' gives no field of {FIELD_RANGE_MHZ[0]:g} to {FIELD_RANGE_MHZ[1]:g} MHz for "
@@ -178,9 +198,9 @@ def _calibrate(
     area_error = np.array([each.reference.area_error if each else np.nan for each in measurements])
     # Normalisation has scaled the reference peak along with the rest, but not the ERETIC factor.
     eretic = (
-        optional_numbers(spectra, "eretic_factor")
+        _optional_numbers(spectra, "eretic_factor")
         * mhz
-        / np.nan_to_num(optional_numbers(spectra, "applied_factor"), nan=1.0)
+        / np.nan_to_num(_optional_numbers(spectra, "applied_factor"), nan=1.0)
     )
     by_eretic = (eretic > 0) & (options.calibration != "reference")
     by_peak = (area > 0) & ~by_eretic & (options.calibration != "eretic")

@@ -8,6 +8,7 @@ import numpy as np
 from metabonodes.errors import UserError
 
 MAX_POINTS = 4_000_000
+_WIDEST_BRIDGE = 2.5  # steps: a single missing point is interpolated
 
 
 @dataclass(frozen=True)
@@ -25,14 +26,18 @@ class Trace:
         step_hz = float(np.median(np.diff(hz)))
         if not 0 < hz[-1] - hz[0] < MAX_POINTS * step_hz:
             raise UserError(f"The ppm axis has repeats, or spans more than {MAX_POINTS:,} points. Import it again.")
-        places = (hz - hz[0]) / step_hz
-        nearest = np.rint(places).astype(np.intp)
-        even = np.full(nearest[-1] + 1, np.nan)
-        even[nearest] = heights
-        if np.abs(places - nearest).max() > 0.01:
-            grid = np.arange(len(even))
-            spacing = np.diff(places)[np.minimum(np.searchsorted(places, grid, "right"), len(hz) - 1) - 1]
-            even = np.where(spacing < 1.75, np.interp(grid, places, heights), even)
+        places, measured = (hz - hz[0]) / step_hz, np.isfinite(heights)
+        grid = np.arange(round(places[-1]) + 1)
+        if len(grid) == len(hz) and np.abs(places - grid).max() < 0.01 and (measured.all() or not measured.any()):
+            return cls(float(hz[0]), step_hz, heights)
+        even = np.full(len(grid), np.nan)
+        if measured.sum() > 1:
+            places, heights = places[measured], heights[measured]
+            after = np.clip(np.searchsorted(places, grid), 1, len(places) - 1)
+            before_gap, after_gap = grid - places[after - 1], places[after] - grid
+            bridged = (before_gap + after_gap < _WIDEST_BRIDGE) & (np.minimum(before_gap, after_gap) > 0)
+            known = bridged | (np.minimum(np.abs(before_gap), np.abs(after_gap)) < 0.01)
+            even[known] = np.interp(grid[known], places, heights)
         return cls(float(hz[0]), step_hz, even)
 
     def between(self, low_hz: float, high_hz: float) -> slice:

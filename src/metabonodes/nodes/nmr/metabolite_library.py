@@ -16,11 +16,11 @@ from metabonodes.nodes.settings import file_path, switch
 class Settings:
     path: str = file_path(
         "Library file",
-        "Leave empty for the built-in urine library. Or choose your own CSV or Excel file with one row for each signal.",
+        "Leave empty for the built-in urine library. Or choose a CSV or Excel file with one row for each signal.",
     )
     add_built_in: bool = switch(
         "Add the built-in library to the file",
-        "Your file then needs only the metabolites that you add or change. One that it names replaces the built-in one.",
+        "Your file then needs only new or changed metabolites. One that it names replaces the built-in one.",
         False,
     )
 
@@ -66,7 +66,8 @@ To add a metabolite, add a row for each of its signals, in a spreadsheet or with
 The other columns may stay empty. `search_range_ppm` is how far the signal may lie to either side (0.01).
 `extra_width_hz` is how much broader than TSP its lines are (0). `partner_ppm` is the shift of a close coupling partner
 that tilts the multiplet, as in citrate. `jres_band` is center, inner, outer or none. With `quantify` false, a signal is
-fitted only to keep it out of its neighbours.
+fitted only to keep it out of its neighbours. `deuterated_ppm` is where the CHD form of a CH2 lies that exchanges with
+D2O, as creatinine's does.
 """,
     settings=Settings,
     outputs=(Port("library", "One row for each signal, with its shift, search range, couplings and protons."),),

@@ -11,21 +11,21 @@ from metabonodes.errors import UserError, counted, name_some
 from metabonodes.nmr.library_table import require_library, signals_of_table
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import DATASET, Node, Port, Result, Schemas
+from metabonodes.nodes.nmr._concentrations import (
+    RESULT_COLUMNS,
+    VARIABLE_COLUMNS,
+    added_to_samples,
+    concentration_dataset,
+    results_table,
+)
 from metabonodes.nodes.nmr._spectra import KIMBLE, require_points
 from metabonodes.nodes.parallel_settings import ParallelSettings
 from metabonodes.nodes.settings import choice, number, switch
 from metabonodes.progress import part_of
-from metabonodes.tables import BOOLEAN, NUMBER, TEXT, make_table, with_columns
 
 if TYPE_CHECKING:
     from metabonodes.nmr.quantification.study import Quantities
 
-_VARIABLES = {"variable_id": TEXT, "metabolite": TEXT, "hmdb_id": TEXT, "unit": TEXT}
-_VARIABLES |= {"detected_percent": NUMBER, "doubtful_percent": NUMBER, "excluded": BOOLEAN, "exclusion": TEXT}
-_RESULTS = {"sample_id": TEXT, "metabolite": TEXT, "concentration_mm": NUMBER, "uncertainty_mm": NUMBER}
-_RESULTS |= {"lower_95_mm": NUMBER, "upper_95_mm": NUMBER, "detection_limit_mm": NUMBER, "flag": TEXT}
-_RESULTS |= {"found_ppm": NUMBER, "jres_used": BOOLEAN, "calibration": TEXT, "reason": TEXT}
-_Z_95 = 1.96
 _ERETIC = "Wider G, Dreier L. Measuring protein concentrations by NMR spectroscopy. J Am Chem Soc 2006;128:2571-2576."
 
 
@@ -61,7 +61,7 @@ class Settings(ParallelSettings):
     )
     sample_fraction: float = number(
         "Share of sample in the tube",
-        "0.9 for 540 µL of urine with 60 µL of buffer. It applies to ERETIC too. Enter 1 for concentrations in the tube.",
+        "0.9 for 540 µL of urine with 60 µL of buffer. It applies to ERETIC too. 1 gives concentrations in the tube.",
         0.9,
         minimum=1e-6,
         maximum=1,
@@ -89,7 +89,7 @@ class Settings(ParallelSettings):
     )
     search_range_factor: float = number(
         "Widen the search ranges by",
-        "Multiplies every search range. Raise it for weakly buffered samples, at the risk of taking a neighbour's peak.",
+        "Multiplies every search range. Raise it for weakly buffered samples, at the risk of taking the wrong peak.",
         1,
         minimum=0.1,
         maximum=10,
@@ -115,12 +115,11 @@ class Settings(ParallelSettings):
 def schemas(settings: Settings, samples: pa.Schema, variables: pa.Schema, library: pa.Schema) -> Schemas:
     require_points(variables)
     require_library(library)
-    return samples_schema(samples, _added(samples)), variables_schema(_VARIABLES), pa.schema(_RESULTS)
-
-
-def _added(samples: pa.Schema) -> dict[str, pa.DataType]:
-    undone = {"factor": NUMBER, "applied_factor": NUMBER} if "applied_factor" in samples.names else {}
-    return {"calibration": TEXT, **undone}
+    return (
+        samples_schema(samples, added_to_samples(samples)),
+        variables_schema(VARIABLE_COLUMNS),
+        pa.schema(RESULT_COLUMNS),
+    )
 
 
 def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.Table, library: pa.Table) -> Result:
@@ -138,69 +137,13 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
             "setting 'Calibration', and that the variables still reach from -0.05 ppm upwards."
         )
     _report(spectra, found, settings, context)
-    dataset = Dataset(_samples(spectra, found), _variables(found), _values(found, settings.below_limit))
+    dataset = concentration_dataset(spectra, found, settings.below_limit)
     return Result(
-        [*dataset.to_tables(), _results(spectra.sample_ids, found)],
+        [*dataset.to_tables(), results_table(spectra.sample_ids, found)],
         quantification_view(spectra.sample_ids, found, settings.method),
         _methods(found, settings),
         [KIMBLE] * (settings.method == "kimble") + [_ERETIC] * ("eretic" in found.calibration),
     )
-
-
-def _samples(spectra: Dataset, found: "Quantities") -> pa.Table:
-    from metabonodes.nmr.quantification.study import optional_numbers
-
-    # Concentrations are those of the real sample, so a normalisation of the spectra is pending again.
-    applied = optional_numbers(spectra, "applied_factor")
-    cells = {
-        "calibration": [name or None for name in found.calibration.tolist()],
-        "factor": np.nan_to_num(optional_numbers(spectra, "factor"), nan=1.0) * applied,
-        "applied_factor": np.ones(len(applied)),
-    }
-    return with_columns(spectra.samples, _added(spectra.samples.schema), cells)
-
-
-def _variables(found: "Quantities") -> pa.Table:
-    hmdb_ids = {signal.metabolite: signal.hmdb_id for signal in found.signals if signal.hmdb_id}
-    n_samples = len(found.flags) or np.nan
-    never = ~found.detected.any(axis=0)
-    cells = {
-        "variable_id": found.metabolites,
-        "metabolite": found.metabolites,
-        "hmdb_id": [hmdb_ids.get(name) for name in found.metabolites],
-        "unit": ["mM"] * len(never),
-        "detected_percent": 100 * found.detected.sum(axis=0) / n_samples,
-        "doubtful_percent": 100 * found.doubtful.sum(axis=0) / n_samples,
-        "excluded": never,
-        "exclusion": ["never detected" if absent else None for absent in never],
-    }
-    return make_table(_VARIABLES, cells)
-
-
-def _values(found: "Quantities", below_limit: str) -> np.ndarray:
-    if below_limit == "floor":
-        return np.maximum(found.concentration_mm, found.detection_limit_mm / 2)
-    return np.where(found.detected | (below_limit == "measured"), found.concentration_mm, np.nan)
-
-
-def _results(sample_ids: np.ndarray, found: "Quantities") -> pa.Table:
-    count, margin_mm = len(found.metabolites), _Z_95 * found.uncertainty_mm
-    reasons = np.where(np.isnan(found.concentration_mm), "The spectrum does not cover its signals.", None)
-    cells = {
-        "sample_id": sample_ids.repeat(count),
-        "metabolite": found.metabolites * len(sample_ids),
-        "concentration_mm": found.concentration_mm,
-        "uncertainty_mm": found.uncertainty_mm,
-        "lower_95_mm": np.maximum(found.concentration_mm - margin_mm, 0),
-        "upper_95_mm": found.concentration_mm + margin_mm,
-        "detection_limit_mm": found.detection_limit_mm,
-        "flag": found.flags,
-        "found_ppm": np.where(found.detected, found.ppm, np.nan),
-        "jres_used": found.jres_used,
-        "calibration": np.where(found.calibration == "", None, found.calibration).repeat(count),
-        "reason": np.where(found.problems[:, None] == "", reasons, found.problems[:, None]),
-    }
-    return make_table(_RESULTS, {name: np.ravel(column) for name, column in cells.items()})
 
 
 def _report(spectra: Dataset, found: "Quantities", settings: Settings, context: Context) -> None:
@@ -255,7 +198,7 @@ def _methods(found: "Quantities", settings: Settings) -> str:
     }
     return (
         f"{counted(len(found.metabolites), 'metabolite was', 'metabolites were')} quantified {how}. Concentrations "
-        f"were calibrated by {' or '.join(standards)}, for a volume fraction of sample of {settings.sample_fraction:g}. "
+        f"were calibrated by {' or '.join(standards)}, with a sample fraction of {settings.sample_fraction:g}. "
         f"Values below the detection limit ({100 * (1 - found.detected.mean()):.0f} %) {below[settings.below_limit]}."
     )
 
@@ -267,7 +210,7 @@ NODE = Node(
     summary="Measures concentrations in mM, each with its uncertainty, detection limit and flag.",
     description="""
 Connect spectra from Import NMR or Project JRES, before any alignment, and a Metabolite Library. Then check the two
-numbers of your sample preparation: the TSP or DSS in the tube, and the share of sample. Excluded areas do not matter here.
+numbers of your sample preparation: the TSP or DSS in the tube, and the share of sample. Excluded areas are ignored.
 
 The first two ports are a dataset of concentrations for PQN, PCA and the other statistics. A metabolite that was never
 detected is marked `excluded`. The last port has every value with its standard uncertainty, 95 % interval, detection

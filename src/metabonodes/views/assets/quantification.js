@@ -29,6 +29,7 @@ function fitTraces(signal, rank) {
   ];
 }
 
+const rangeOf = (sample) => [sample.oneD[1], sample.oneD[0]];
 const residualTrace = (signal, rank) => line(curve(signal, rank, DATA, MODEL), colours.rest, signal.samples[rank]);
 
 // All samples in grey under the chosen one. `pointsOf(rank)` gives null for a sample without that curve.
@@ -43,18 +44,18 @@ function aligned(signal, rank) {
   return { x: points.x.map((ppm) => ppm + offset), y: points.y };
 }
 
-// `cells` run row by row, each with `traces` and perhaps a `title` above it and a `label` to its left.
+// `cells` run row by row, each with `traces`, a `range` of ppm and perhaps a `title` above it and a `label` to its left.
 function drawGrid(cells, nRows, nColumns, leftMargin, titleRoom) {
   const note = { xref: "paper", yref: "paper", showarrow: false, font: { size: 12 } };
   const layout = {
-    template: THEME, showlegend: false, margin: { l: leftMargin, r: 12, t: 34, b: 40 },
+    template: THEME, showlegend: false, margin: { l: leftMargin, r: 12, t: 24 + 100 * titleRoom, b: 40 },
     annotations: [{ ...note, x: 0.5, y: 0, yanchor: "top", yshift: -20, text: "Chemical shift (ppm)" }],
   };
   const traces = cells.flatMap((cell, index) => {
     const row = Math.floor(index / nColumns), column = index % nColumns, id = index ? index + 1 : "";
     const x = [(column + 0.04) / nColumns, (column + 0.96) / nColumns];
     const y = [1 - (row + 0.8 - titleRoom) / nRows, 1 - row / nRows].map((edge) => Math.max(edge - (row * (0.2 + titleRoom)) / nRows / nRows, 0));
-    layout[`xaxis${id}`] = { domain: x, anchor: `y${id}`, autorange: "reversed", nticks: 4, tickfont: { size: 10 }, ticklen: 3, automargin: false };
+    layout[`xaxis${id}`] = { domain: x, anchor: `y${id}`, range: cell.range, nticks: 4, tickfont: { size: 10 }, ticklen: 3, automargin: false };
     layout[`yaxis${id}`] = { domain: y, anchor: `x${id}`, visible: false, matches: cell.scaleOfLast ? `y${index}` : undefined };
     if (cell.title) layout.annotations.push({ ...note, x: (x[0] + x[1]) / 2, y: y[1], xanchor: "center", yanchor: "bottom", text: cell.title });
     if (cell.label) layout.annotations.push({ ...note, x: 0, y: (y[0] + y[1]) / 2, xanchor: "right", yanchor: "middle", align: "right", text: cell.label });
@@ -84,7 +85,8 @@ function drawSteps() {
       const rank = Math.min(rankList.selectedIndex, signal.samples.length - 1), sample = signal.samples[rank];
       const label = `<b>${signal.metabolite}</b><br>${sample.name}<br>${sample.value}<br>${sample.flag}`;
       return steps.map(([title, traces], column) => ({
-        traces: traces(signal, rank), title: !row && title, label: !column && label, scaleOfLast: column === steps.length - 1,
+        traces: traces(signal, rank), range: rangeOf(sample), title: !row && title, label: !column && label,
+        scaleOfLast: column === steps.length - 1,
       }));
     });
     return drawGrid(cells, perPage, steps.length, 170, 0);
@@ -102,6 +104,7 @@ function drawSamples() {
     const signal = data.signals[signalList.selectedIndex], first = pageList.selectedIndex * perPage;
     const cells = signal.samples.slice(first, first + perPage).map((sample, index) => ({
       traces: [residualTrace(signal, first + index), ...fitTraces(signal, first + index)],
+      range: rangeOf(sample),
       title: `<b>${sample.name}</b><br>${sample.value}, ${sample.flag}`,
     }));
     return drawGrid(cells, nRows, nColumns, 12, 0.15);

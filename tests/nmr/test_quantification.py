@@ -1,0 +1,208 @@
+"""Quantify Metabolites on spectra computed from a formula."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from metabonodes.errors import UserError
+from metabonodes.nmr.library import urine_library
+from metabonodes.nmr.library_table import library_table
+from metabonodes.nmr.quantification.peak_model import AREA, CENTRE, Multiplet, fit_multiplets, single_line
+from tests.nmr.lorentzians import SIGNALS, spectra_of
+from tests.pages import each_panel, open_page
+from tests.support import run_node
+
+URINE = {"Creatinine": 8, "Creatine": 0.3, "Alanine": 0.3, "Formate": 0.2, "Glycine": 1, "Acetate": 0.1}
+URINE |= {"Betaine": 0.1, "Trimethylamine N-oxide": 0.4, "Trigonelline": 0.3, "Citrate": 2, "Hippurate": 2}
+LIBRARY = library_table([signal for signal in urine_library() if signal.metabolite in (*SIGNALS, "Threonine")])
+SINGLE = ((0.0, 1.0),)
+
+
+def quantify(spectra, **settings):
+    return run_node("quantify_metabolites", spectra, LIBRARY, **settings)
+
+
+def results(spectra, sample="s1", **settings):
+    return quantify(spectra, **settings)["results"].to_pandas().query("sample_id == @sample").set_index("metabolite")
+
+
+def assert_finds(table, truth, tolerance=0.05):
+    assert table["concentration_mm"][[*truth]].to_dict() == pytest.approx(truth, rel=tolerance)
+
+
+@pytest.mark.parametrize("mhz", [500, 600, 900])
+def test_overlapping_signals_are_quantified_at_any_field(mhz):
+    table = results(spectra_of([URINE], mhz=mhz))
+    assert_finds(table, URINE, 0.06)
+    assert set(table["flag"].drop([*URINE])) == {"below_limit"}
+    assert table["found_ppm"]["Formate"] == pytest.approx(8.461, abs=2e-4)
+
+
+@pytest.mark.parametrize("shim", [{0: 0.6, 1.8: 0.4}, {0: 0.7, -0.7: 0.2, -1.6: 0.1}], ids=["split", "skewed"])
+def test_a_bad_shim_is_learnt_from_the_reference_peak(shim):
+    assert_finds(results(spectra_of([URINE], shim=shim)), URINE, 0.07)
+
+
+def test_integration_finds_free_standing_signals():
+    truth = {name: URINE[name] for name in ("Creatinine", "Alanine", "Formate", "Citrate", "Hippurate")}
+    assert_finds(results(spectra_of([URINE]), method="kimble"), truth)
+
+
+@pytest.mark.parametrize(
+    ("present", "absent"),
+    [
+        ("Creatinine", "Creatine"),
+        ("Trimethylamine N-oxide", "Betaine"),
+        ("Betaine", "Trimethylamine N-oxide"),
+        ("Lactate", "Threonine"),
+    ],
+)
+def test_an_absent_compound_does_not_take_its_neighbours_peak(present, absent):
+    table = results(spectra_of([{present: 5}]))
+    assert_finds(table, {present: 5})
+    assert table["flag"][absent] == "below_limit"
+
+
+@pytest.mark.parametrize("method", ["fit", "kimble"])
+def test_a_line_of_an_unknown_doublet_is_no_confident_singlet(method):
+    doublet_on_acetate = (1.931, 3, ((-3.5, 0.5), (3.5, 0.5)))
+    assert results(spectra_of([{doublet_on_acetate: 1}]), method=method)["flag"]["Acetate"] == "overlapped"
+
+
+def test_a_drug_on_one_signal_does_not_count_and_is_flagged():
+    table = results(spectra_of([{"Creatinine": 5, (3.049, 6, SINGLE): 2}]))
+    assert_finds(table, {"Creatinine": 5})
+    assert table["flag"]["Creatinine"] in ("signals_disagree", "overlapped")
+
+
+def test_a_broad_stranger_in_place_of_a_singlet_is_flagged():
+    hump = (8.462, 1, tuple((offset_hz, 0.2) for offset_hz in (-1.4, -0.7, 0, 0.7, 1.4)))
+    assert results(spectra_of([{hump: 1}]))["flag"]["Formate"] in ("poor_fit", "overlapped")
+
+
+def test_creatinine_that_has_exchanged_with_deuterium_is_counted():
+    share = 0.15
+    chd = (4.042, 2 * share * (1 - share), ((-2.6, 1 / 3), (0.0, 1 / 3), (2.6, 1 / 3)))
+    mixture = {(3.049, 3, SINGLE): 5, (4.062, 2 * (1 - share) ** 2, SINGLE): 5, chd: 5}
+    table = results(spectra_of([mixture]))
+    assert_finds(table, {"Creatinine": 5})
+    assert table["flag"]["Creatinine"] == "ok"
+
+
+def test_dss_is_recognised_and_moves_the_library():
+    methylene = (0.63, 2, ((-8.0, 0.3), (0.0, 0.4), (8.0, 0.3)))
+    table = results(spectra_of([{methylene: 0.4 / 0.9, (1.925 - 0.015, 3, SINGLE): 1}]))
+    assert_finds(table, {"Acetate": 1})
+    assert set(table["calibration"]) == {"dss"}
+
+
+def test_the_reference_concentration_and_the_buffer_scale_the_result():
+    assert_finds(results(spectra_of([URINE]), reference_mm=1.2, sample_fraction=0.45), {"Creatinine": 8 * 3 * 2})
+
+
+def test_eretic_is_used_where_there_is_one_and_a_mixed_study_is_warned_of():
+    spectra = spectra_of([URINE, URINE], eretic_factor=[2 / 600, None])
+    run = quantify(spectra)
+    assert run["samples"]["calibration"].to_pylist() == ["eretic", "tsp"]
+    assert run.dataset.values[:, run.dataset.variable_ids == "Creatinine"].ravel() == pytest.approx([4, 8], rel=0.03)
+    assert "unlike the rest" in run.warnings[0]
+    second = results(spectra, "s2", calibration="eretic")
+    assert second["concentration_mm"].isna().all()
+    assert set(second["reason"]) == {"It has no ERETIC factor."}
+
+
+def test_without_a_reference_peak_eretic_still_serves_and_nothing_else_is_guessed():
+    assert_finds(results(spectra_of([URINE], tsp_width_hz=0, eretic_factor=[1 / 600])), URINE)
+    with pytest.raises(UserError, match="no ERETIC factor and no peak of TSP"):
+        quantify(spectra_of([URINE], tsp_width_hz=0))
+
+
+def test_a_reference_broadened_by_protein_is_warned_of_and_not_taken_as_the_line_shape():
+    spectra = spectra_of([URINE], tsp_width_hz=4)
+    assert "broadened" in quantify(spectra).warnings[0]
+    assert_finds(results(spectra), URINE)
+
+
+def test_normalised_spectra_give_true_concentrations_and_their_factor_is_pending_again():
+    normalised = run_node("apply_factors", spectra_of([URINE], eretic_factor=[1 / 600], factor=[4.0])).dataset
+    assert_finds(results(normalised), {"Creatinine": 8})
+    run = quantify(normalised)
+    assert (run["samples"]["factor"].to_pylist(), run["samples"]["applied_factor"].to_pylist()) == ([4], [1])
+    assert "normalised" in run.warnings[0]
+
+
+def test_aligned_spectra_are_warned_of():
+    assert "aligned" in quantify(spectra_of([URINE], alignment_shift_ppm=[0.001])).warnings[0]
+
+
+def test_marked_exclusions_change_nothing():
+    spectra = spectra_of([URINE])
+    marked = run_node("define_excluded_areas", spectra).dataset
+    assert not marked.included.all()
+    assert results(marked).equals(results(spectra))
+
+
+@pytest.mark.parametrize("how", ["filtered", "zeroed"])
+def test_a_signal_in_a_removed_stretch_is_not_measured_rather_than_absent(how):
+    spectra = spectra_of([URINE])
+    kept = np.abs(spectra.variables["ppm"].to_numpy() - 3.6) > 0.1
+    table = results(spectra.take_variables(kept) if how == "filtered" else spectra.with_values(spectra.values * kept))
+    assert table["flag"]["Glycine"] == "not_measured"
+    assert np.isnan(table["concentration_mm"]["Glycine"])
+    assert_finds(table, {"Creatinine": 8})
+
+
+def test_points_too_far_apart_give_no_value_that_is_ok():
+    run = quantify(spectra_of([URINE], step_ppm=0.004))
+    assert "too far apart" in run.warnings[0]
+    assert "ok" not in run["results"]["flag"].to_pylist()
+
+
+def test_the_field_is_asked_for_where_the_samples_do_not_state_it():
+    spectra = spectra_of([URINE], spectrometer_mhz=[np.nan])
+    with pytest.raises(UserError, match=r"'s1'.*Spectrometer frequency"):
+        quantify(spectra)
+    assert_finds(results(spectra, spectrometer_mhz=600), {"Alanine": 0.3})
+
+
+def test_what_the_dataset_holds_below_the_limit():
+    spectra = spectra_of([{"Creatinine": 5}, {"Creatinine": 5, "Formate": 0.2}])
+    formate = results(spectra).loc["Formate"]
+    held = {}
+    for choice in ("floor", "measured", "missing"):
+        dataset = quantify(spectra, below_limit=choice).dataset
+        held[choice] = dataset.values[0, dataset.variable_ids == "Formate"].item()
+    assert formate["detection_limit_mm"] / 2 <= held["floor"] <= formate["detection_limit_mm"]
+    assert held["measured"] == formate["concentration_mm"]
+    assert np.isnan(held["missing"])
+    assert set(dataset.variable_ids[dataset.included]) == {"Creatinine", "Formate"}
+
+
+def test_processes_give_the_same_as_one_thread():
+    spectra = spectra_of([{"Creatinine": 1.0 + i} for i in range(24)], step_ppm=0.0005)
+    library = library_table([signal for signal in urine_library() if signal.metabolite == "Creatinine"])
+    one, two = (run_node("quantify_metabolites", spectra, library, worker_count=count) for count in (1, 2))
+    assert one["results"].equals(two["results"])
+
+
+def test_the_view_puts_the_doubtful_sample_first(browser):
+    doublet_on_acetate = (1.931, 3, ((-3.5, 0.5), (3.5, 0.5)))
+    view = quantify(spectra_of([{"Acetate": 1}, {doublet_on_acetate: 1}, {"Acetate": 2}])).result.view
+    with open_page(browser, view) as page:
+        steps, samples, _ = (panel.locator(".annotation-text").all_text_contents() for panel in each_panel(page))
+    assert any(text.startswith("Acetates2") and text.endswith("overlapped") for text in steps)
+    assert samples[1].startswith("s2")
+
+
+@settings(max_examples=25, derandomize=True, deadline=None)
+@given(st.floats(0.1, 10), st.floats(1.5, 6), st.floats(-1, 1))
+def test_the_fit_recovers_two_overlapping_lines_on_a_slope(area, distance_hz, slope):
+    hz = np.arange(-15, 15, 0.3)
+    lines = [size / np.pi * 0.6 / ((hz - centre) ** 2 + 0.36) for size, centre in ((1, 0), (area, distance_hz))]
+    limits = [[0] * 5, [1e6] * 5, [0, -9, -1, 0, 0], [np.inf, 9, 1, 0, 0]]
+    starts = ([size, centre, 0, 0, 0] for size, centre in ((0.7, -0.1), (0.7 * area, distance_hz + 0.1)))
+    multiplets = [Multiplet(single_line(1.0), np.array([start, *limits])) for start in starts]
+    fit = fit_multiplets(hz, sum(lines) + 3 + slope * hz, np.ones(len(hz)), multiplets, np.vander(hz, 2).T, 40)
+    assert fit.parameters[:, AREA] == pytest.approx([1, area], rel=1e-3)
+    assert fit.parameters[:, CENTRE] == pytest.approx([0, distance_hz], abs=1e-3)
