@@ -143,3 +143,13 @@ def test_spectra_are_written_but_never_over_a_file_unasked_nor_among_the_runs(tm
     ):
         with pytest.raises(UserError, match=words):
             run_node("deconvolute_gc", runs, **settings)
+
+
+def test_a_shifted_homologous_series_is_linked_member_by_member(tmp_path):
+    def series(shift_s):
+        members = [(rt_s + shift_s, FIRST, 1e6 * size) for size, rt_s in enumerate([108, 117, 127, 138, 150], 1)]
+        return gc_run(*members, instrument=replace(SHORT, end_s=180))
+
+    runs = {"a": series(0), "b": series(5.5)}
+    values = run_node("deconvolute_gc", runs_table(tmp_path, runs)).dataset.values
+    np.testing.assert_allclose(values, np.outer([7e5, 7e5], range(1, 6)), rtol=0.05)

@@ -84,9 +84,9 @@ def simulate_run(mixture: Mixture, instrument: Instrument, random: np.random.Gen
     grid -= grid[shape.argmax()]
     lateness_s = instrument.skew * instrument.scan_s * (100 - masses) / N_IONS
     for rt_s, spectrum, area in zip(mixture.rt_s, mixture.spectra, mixture.areas, strict=True):
-        scans, ions = slice(*np.searchsorted(times_s, rt_s + sigma_s * grid[[0, -1]])), np.flatnonzero(spectrum)
-        heights = np.interp((times_s[scans, None] + lateness_s[ions] - rt_s) / sigma_s, grid, shape, 0, 0)
-        signal[scans, ions] += heights * spectrum[ions] * area / sigma_s
+        span, ions = slice(*np.searchsorted(times_s, rt_s + sigma_s * grid[[0, -1]])), np.flatnonzero(spectrum)
+        heights = np.interp((times_s[span, None] + lateness_s[ions] - rt_s) / sigma_s, grid, shape, 0, 0)
+        signal[span, ions] += heights * spectrum[ions] * area / sigma_s
     signal[:, :40] = 0
     # A quarter of an ion in every scan and mass is the stray noise that now and then passes the threshold.
     counts = random.poisson(signal / instrument.gain + 0.25)

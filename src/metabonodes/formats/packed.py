@@ -3,7 +3,7 @@
 import gzip
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -22,7 +22,7 @@ def unpacked_blocks(path: Path, progress: Progress = no_progress) -> Iterator[by
             file = stack.enter_context(path.open("rb"))
             size, magic = path.stat().st_size, file.read(2)
             file.seek(0)
-            read = file.read
+            read: Callable[[int], bytes] = file.read
             if magic == b"\x1f\x8b":
                 read = stack.enter_context(gzip.open(file)).read
             elif path.suffix.lower() == ".zip":

@@ -18,7 +18,7 @@ from metabonodes.views.view import Panel, View
 _TIME = "Retention time (s)"
 _MOST_CURRENTS, _CURRENT_POINTS = 60, 4000
 _MOST_WARPS, _WARP_POINTS = 500, 60
-_MOST_COMPOUNDS, _MOST_PEAKS = 1500, 150
+_MOST_COMPOUNDS, _MOST_PEAKS = 1500, 100
 
 
 def compounds_view(
@@ -108,7 +108,7 @@ def _currents(study: GcStudy, ids: np.ndarray, groups: np.ndarray) -> Panel:
 def _alignment(study: GcStudy, ids: np.ndarray, groups: np.ndarray) -> Panel:
     curves = {}
     for place in _spread(len(ids), _MOST_WARPS):
-        times_s = np.linspace(*study.runs[place].times_s[[0, -1]], _WARP_POINTS)
+        times_s = np.linspace(study.runs[place].times_s[0], study.runs[place].times_s[-1], _WARP_POINTS)
         curves[place] = times_s, study.links.warps[place].to_aligned(times_s) - times_s
     figure = _lines(new_figure(_TIME, "Shift to the reference (s)"), curves, ids, groups)
     return Panel("Alignment", figure, "What was added to each run's times." + _part(len(curves), len(ids)))

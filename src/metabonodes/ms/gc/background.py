@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 _IONS_LOOKED_AT, _PEAKS_PER_ION, _COMPOUNDS_LOOKED_AT = 40, 5, 20
 _BASELINE_WIDTHS = 25  # a peak may be several times as wide as the usual one, and tail
@@ -27,6 +27,8 @@ class Noise:
 
 def usual_width(chromatograms: np.ndarray) -> float:
     """The median width at half height, in scans, of the run's largest peaks. NaN if there is none."""
+    from scipy import signal  # large, and only this stage needs it
+
     despiked = ndimage.median_filter(chromatograms[np.argsort(np.ptp(chromatograms, axis=1))[-200:]], (1, 3))
     found = []
     for trace in despiked[np.argsort(despiked.max(axis=1) - np.median(despiked, axis=1))[-_IONS_LOOKED_AT:]]:
@@ -62,7 +64,9 @@ def find_baseline(chromatograms: np.ndarray, width: float, noise: Noise) -> np.n
     lift = np.minimum(lift, 3 * noise.by_block / np.sqrt(width))
     centres = (np.arange(lift.shape[1]) + 0.5) * window
     for row in np.flatnonzero(lift.any(axis=1)):
-        floor[row] += np.interp(np.arange(floor.shape[1]), centres, lift[row])
+        # An ion that falls back to nothing has no noise to speak of: what is left there is peaks.
+        most = 2 * noise.by_block.min() + np.maximum(floor[row], 0)
+        floor[row] += np.minimum(np.interp(np.arange(floor.shape[1]), centres, lift[row]), most)
     return floor
 
 

@@ -51,7 +51,7 @@ def describe_compounds(
     facts, templates = np.zeros((n_compounds, 4)), []
     for index, column in enumerate(links.members.T):
         progress(index / n_compounds)
-        members = [(runs[row].components[column[row]], runs[row].survey.scan_s) for row in np.flatnonzero(column >= 0)]
+        members = [(run.components[i], run.survey.scan_s) for run, i in zip(runs, column, strict=True) if i >= 0]
         members.sort(key=lambda member: -member[0].profile.signal_to_noise)
         found = [component for component, _ in members]
         spectra[index], purity[index], mz[index] = _consensus(found, n_ions)

@@ -123,6 +123,7 @@ def deconvolute(run: MsRun, detection: Detection) -> DeconvolutedRun:
     scatter = measure_scatter(peaks)
     least_signal = _WEAK_SHARE * detection.least_signal_to_noise
     profiles = find_profiles(peaks, signal, smoothed, scatter, detection.least_ions, least_signal)
+    del smoothed
     components = []
     for profile, others in zip(profiles, overlapping(profiles), strict=True):
         clipped = matrix.signal[:, profile.start : profile.stop] >= survey.ceiling
@@ -155,7 +156,7 @@ def _survey(run: MsRun, detection: Detection) -> tuple[Survey, IonMatrix]:
     seen = np.flatnonzero(matrix.signal.any(axis=1))
     # The baseline hardly moves a strong peak, so this first look does without it.
     peaks = find_ion_peaks(smooth(matrix.signal, width), matrix.signal, noise, width, ceiling)
-    skew = measure_skew(peaks, np.ptp(seen) + 1)
+    skew = measure_skew(peaks, int(np.ptp(seen)) + 1)
     accurate = ion_matrix.has_accurate_masses(run) if detection.accurate_mass is None else detection.accurate_mass
     survey = Survey(scale, count, width, matrix.scan_s, skew, noise, ceiling, accurate, (int(seen[0]), int(seen[-1])))
     return survey, ion_matrix.deskew(matrix, skew)

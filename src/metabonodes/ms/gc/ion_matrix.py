@@ -61,17 +61,17 @@ def fit_mass_scale(run: MsRun) -> MassScale:
     A tilted scale is accepted only if it gathers the ions clearly better than the usual mass defect does.
     """
     step = len(run.mz) // _MOST_POINTS_USED + 1
-    weights = np.bincount(np.rint(run.mz[::step] * 20).astype(np.int64), np.sqrt(run.intensity[::step]))
-    mz = np.flatnonzero(weights) / 20
+    histogram = np.bincount(np.rint(run.mz[::step] * 20).astype(np.int64), np.sqrt(run.intensity[::step]))
+    mz = np.flatnonzero(histogram) / 20
     # Every nominal mass gets a say, or a few background ions would decide.
     unit = np.rint(mz).astype(np.int64)
-    weights = weights[weights > 0] / np.sqrt(np.bincount(unit, weights[weights > 0]))[unit]
-    slopes = np.append(_USUAL_DEFECT_PER_DA, _SLOPES)[:, None]
-    gathered = np.exp(2j * np.pi * (mz + slopes * _ANCHOR_MZ) / (1 + slopes)) @ weights / weights.sum()
+    weights = histogram[histogram > 0] / np.sqrt(np.bincount(unit, histogram[histogram > 0]))[unit]
+    slopes = np.append(_USUAL_DEFECT_PER_DA, _SLOPES)
+    gathered = np.array([np.exp(2j * np.pi * (mz + slope * _ANCHOR_MZ) / (1 + slope)) @ weights for slope in slopes])
     best = int(np.abs(gathered).argmax())
     if abs(gathered[best]) < abs(gathered[0]) * _CLEAR_GAIN:
         best = 0
-    return MassScale(float(np.angle(gathered[best]) / (2 * np.pi)), float(slopes[best, 0]))
+    return MassScale(float(np.angle(gathered[best]) / (2 * np.pi)), float(slopes[best]))
 
 
 def bin_ions(run: MsRun, scale: MassScale) -> IonMatrix:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
 
 from metabonodes.ms.gc.background import Noise
 
@@ -35,8 +34,10 @@ def find_ion_peaks(smoothed: np.ndarray, raw: np.ndarray, noise: Noise, usual_wi
 
     A centre is the mean of the midpoints at three heights, which is far more precise than the highest scan.
     """
+    from scipy import signal  # large, and only this stage needs it
+
     found = [np.empty((6, 0))]
-    for ion in np.flatnonzero(smoothed.max(axis=1) > _LEAST_SIGNAL_TO_NOISE * noise.by_block.min(axis=1)):
+    for ion in np.flatnonzero(smoothed.max(axis=1) > _LEAST_SIGNAL_TO_NOISE * noise.by_block.min(axis=1)).tolist():
         trace = np.maximum(smoothed[ion], 0, dtype=np.float64)
         spread = noise.at(ion, np.arange(len(trace)))
         with_peak = np.sqrt(spread**2 + noise.counting * trace)
@@ -92,7 +93,8 @@ def measure_scatter(peaks: IonPeaks) -> float:
 def _strong_compounds(peaks: IonPeaks) -> list[np.ndarray]:
     """Rough groups of strong ion peaks, each with its highest first."""
     free = np.flatnonzero(peaks.signal_to_noise > _STRONG)
-    free, groups = free[np.argsort(-peaks.height[free])], []
+    free = free[np.argsort(-peaks.height[free])]
+    groups: list[np.ndarray] = []
     while len(free) and len(groups) < _COMPOUNDS_LOOKED_AT:
         near = np.abs(peaks.centre[free] - peaks.centre[free[0]]) < peaks.width[free[0]] / 2
         if near.sum() >= 3:

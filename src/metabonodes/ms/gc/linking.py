@@ -119,16 +119,31 @@ def _pairs(own: _Peaks, known: _Peaks, reach_s: np.ndarray) -> tuple[np.ndarray,
 
 
 def _align(own: _Peaks, target: _Peaks, largest_shift_s: float) -> Warp:
-    """Anchors are strong peaks whose spectrum has one clear partner; alkanes and sugars often have several."""
+    """Anchors are strong peaks whose spectrum has one clear partner."""
     own, target = (each.take(np.argsort(-each.weight, kind="stable")[:_MOST_ANCHORS]) for each in (own, target))
     rows, others, alike = _pairs(own, target, np.full(len(own.weight), largest_shift_s))
     table = np.zeros((len(own.weight) + 1, len(target.weight) + 1))
     table[rows, others] = alike
     rival = np.maximum(np.sort(table, axis=1)[rows, -2], np.sort(table, axis=0)[-2, others]) if len(rows) else 0
     sure = (alike >= _SURE_LIKENESS) & (alike >= rival + _CLEAR_LEAD)
-    if not sure.any():
+    if not (alike >= _SURE_LIKENESS).any():
         return NO_WARP
-    return fit_warp(own.centre_s[rows[sure]], target.centre_s[others[sure]], float(np.median(own.width_s)))
+    times_s, wanted_s, width_s = own.centre_s[rows], target.centre_s[others], float(np.median(own.width_s))
+    warp = fit_warp(times_s[sure], wanted_s[sure], width_s)
+    if warp.method == "none":
+        voted = _at_likeliest_shift(wanted_s - times_s, alike, 2 * width_s)
+        warp = fit_warp(times_s[voted], wanted_s[voted], width_s)
+    return warp
+
+
+def _at_likeliest_shift(shifts_s: np.ndarray, alike: np.ndarray, reach_s: float) -> np.ndarray:
+    """In a homologous series no partner is clear, so all the pairs that are alike vote. Gives the winning pairs."""
+    voters = np.flatnonzero(alike >= _SURE_LIKENESS)
+    voters = voters[np.argsort(shifts_s[voters])]
+    votes = np.append(0, np.cumsum(alike[voters] - _SURE_LIKENESS))
+    first, last = (np.searchsorted(shifts_s[voters], shifts_s[voters] + side * reach_s, "right") for side in (-1, 1))
+    best = np.argmax(votes[last] - votes[first])
+    return voters[first[best] : last[best]]
 
 
 def _match(own: _Peaks, known: _Peaks, warp: Warp, least_likeness: float) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 
 from metabonodes.ms.gc.ion_peaks import IonPeaks
 
@@ -14,6 +13,7 @@ _WIDTH_FACTOR = 1.8
 _MOST_MODEL_IONS = 7
 _REACH_WIDTHS = 6
 _END_SHARE = 0.005
+_VALLEY_FACTOR = 3.0  # over one Gaussian's own height there
 _LEAST_NEW_SHARE = 0.05  # ions of one compound differ in shape by up to this much
 
 
@@ -104,7 +104,10 @@ def _profile_of(
     core = shape >= shape.max() / 5
     spread = np.median(np.sqrt(np.mean((traces[:, start:stop] - shape)[:, core] ** 2, axis=1))) if core.any() else 0
     error = max(1.25 * spread, errors[models].mean() * np.sqrt(width) / 2) / np.sqrt(len(models))
-    pedestal = np.clip(min(outline[start], outline[stop - 1]), 0, 0.8)
+    # Two peaks that touch explain some height in their valley. What both ends have beyond that is a tail or a hump.
+    ends = np.array([start, stop - 1])
+    explained = _VALLEY_FACTOR * 0.5 ** (2 * (first + ends - centre) / width) ** 2
+    pedestal = np.clip((outline[ends] - explained).min(), 0, 0.8)
     own = np.maximum(shape - pedestal, 0).astype(np.float32)
     return Profile(first + start, own, centre, width, float(error), float(peaks.signal_to_noise[members].max()))
 
@@ -129,6 +132,8 @@ def _without_mixtures(profiles: Sequence[Profile]) -> list[Profile]:
 
 
 def _is_mixture(own: Profile, near: Sequence[Profile]) -> bool:
+    from scipy.optimize import nnls  # large, and only this stage needs it
+
     core = np.abs(np.arange(own.start, own.stop) - own.centre) <= own.width + 1
     shapes, target = np.array([other.within(own.start, own.stop)[core] for other in near]).T, own.shape[core]
     amounts, misfit = nnls(shapes, target, maxiter=100 * len(near))

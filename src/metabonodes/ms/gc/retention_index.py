@@ -98,7 +98,7 @@ def _rising(times_s: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     """The numbers less those that do not fit: the longest rising sequence stays, and no step of it may be far faster
     than the steps on either side."""
     chains: list[list[int]] = []
-    for index in np.flatnonzero(numbers):
+    for index in np.flatnonzero(numbers).tolist():
         earlier = [chain for chain in chains if numbers[chain[-1]] < numbers[index]]
         chains.append([*max(earlier, key=len, default=[]), index])
     best = np.array(max(chains, key=len, default=[]), np.int64)

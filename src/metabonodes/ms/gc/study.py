@@ -80,7 +80,7 @@ def deconvolute_study(
         kept[done],
         dict(sorted(skipped.items())),
         [runs[index] for index in done],
-        replace(links, members=links.members[done], warps=[links.warps[index] for index in done]),
+        replace(links, members=links.members[done], warps=[links.warps[index] for index in done.tolist()]),
         int(kept[links.reference]),
         compounds,
         np.array([areas[index] for index in done]),

@@ -57,10 +57,10 @@ def report(study: GcStudy, dataset: Dataset, run_ids: np.ndarray, context: Conte
             f"No ion is mostly its own, so the areas are less sure, for {counted(len(impure), 'compound')}: "
             f"{name_some(impure)}. See 'quantifier_purity'."
         )
-    n_accurate = sum(survey.accurate_mass for survey in surveys)
+    masses = "accurate" if any(survey.accurate_mass for survey in surveys) else "nominal"
     context.note(
         f"Typical peak width {_peak_width_s(study):.2g} s, {np.median([each.width for each in surveys]):.1f} scans; "
-        f"noise {np.median([each.usual_noise for each in surveys]):.3g}; {'accurate' if n_accurate else 'nominal'} masses; "
+        f"noise {np.median([each.usual_noise for each in surveys]):.3g}; {masses} masses; "
         f"reference run '{run_ids[study.reference]}'. Kept {counted(len(study.compounds), 'compound')}; "
         f"{study.links.n_too_rare:,} more were in too few runs."
     )

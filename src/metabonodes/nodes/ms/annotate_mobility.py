@@ -109,7 +109,7 @@ def run(settings: Settings, context: Context, variables: pa.Table) -> Result:
     listed = read_compounds(context.input_path(settings.path, "library"))
     database, library = _build_library(listed, settings, context)
     rejected = shared.report_faults(listed, database, context)
-    usual = library.adducts[np.bincount(library.adduct).argmax()].polarity
+    usual = library.adducts[int(np.bincount(library.adduct).argmax())].polarity
     features = shared.read_features(variables, mz, settings, context, usual)
     for column, values, offered in (("ccs", ccs, library.ccs), ("rt_s", features.rt_s, library.rt_s)):
         if np.isnan(values).all() or np.isnan(offered).all():
