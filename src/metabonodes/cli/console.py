@@ -23,4 +23,4 @@ def progress_bar(step: Step) -> Iterator[Progress]:
 def print_outcome(run: StepRun) -> None:
     click.echo(f"{run.step.title:<34} {run.seconds:6.1f} s")
     for warning in run.warnings:
-        click.echo(f"    Warning: {warning}", err=True)
+        click.echo(f"    Warning: {warning}")

@@ -28,14 +28,14 @@ class Report:
     def add(self, run: StepRun, files: Mapping[str, str]) -> None:
         """`files` names the file that each of the step's saved outputs went to."""
         samples, variables = count_samples(run), count_variables(run)
-        self._methods.add(run.result.methods, list(run.result.citations), samples, variables)
+        self._methods.add(run, samples, variables)
         link = f'<a href="#step-{run.step.number}">{escape(run.step.title)}</a>'
         self._overview.append([link, escape(run.step.label), _flow(samples), _flow(variables), f"{run.seconds:.1f}"])
         self._warnings += [f"<li>{link}: {escape(warning)}</li>" for warning in run.warnings]
         self._sections.append(_section(run, files))
 
     def html(self, error: str = "") -> str:
-        name = self._workflow.name
+        name, description = self._workflow.name, self._workflow.description
         references = "".join(f"<li>{escape(reference)}</li>" for reference in self._methods.references)
         parts = [
             f"<h1>{escape(name)}</h1>",
@@ -45,6 +45,7 @@ class Report:
             f"<h2>Warnings</h2><ul>{''.join(self._warnings) or '<li>None.</li>'}</ul>",
             "<h2>Steps</h2>",
             _table(["Node", "Label", "Samples", "Variables", "Time (s)"], self._overview),
+            _folded("The workflow's own description", f"<p>{escape(description)}</p>") if description else "",
             *self._sections,
             "<h2>Versions</h2>",
             _table(["Software", "Version"], (map(escape, pair) for pair in software_versions().items())),
