@@ -50,7 +50,7 @@ def simulate_study(folder, n_runs, instrument=ORBITRAP, n_compounds=3000):
 
 def prepare_simulated(folder, scale):
     save_tables(folder, [simulate_study(folder, 10 * scale).runs])
-    return f"{10 * scale} runs of 15 min, 1,800 scans and 1.2 million points"
+    return f"{10 * scale} runs of 15 min, 1,800 scans and 1.1 million points"
 
 
 def prepare_faahko(folder, _scale):

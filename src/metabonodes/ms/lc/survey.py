@@ -75,7 +75,8 @@ def estimate_peak_width_s(run: MsRun, tolerance: MassTolerance) -> float | None:
     points = np.flatnonzero(run.intensity > 5 * noise)
     points = points[np.argsort(-run.intensity[points], kind="stable")]
     _, firsts = np.unique(np.floor(tolerance.scaled(run.mz[points]) / 3), return_index=True)
-    index, length, widths = IonIndex(run, tolerance), len(run.times_s), []
+    index, length = IonIndex(run, tolerance), len(run.times_s)
+    widths: list[float | None] = []
     for mz in batches(run.mz[points[np.sort(firsts)[:_MOST_IONS_TRIED]]], length):
         if len(widths) >= _IONS_FOR_WIDTH:
             break
