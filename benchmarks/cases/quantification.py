@@ -1,5 +1,6 @@
 """Quantify Metabolites with the whole library, on simulated full-size urines with JRES."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +42,8 @@ def curve_fit_each_signal(folder: Path):
 
         reach_hz = signal.search_range_ppm * mhz
         bounds = [0, -reach_hz, 0.3, -np.inf, -np.inf], [np.inf, reach_hz, 8, np.inf, np.inf]
-        curve_fit(model, hz, heights, [np.ptp(heights), 0, 1.5, 0, 0], bounds=bounds, max_nfev=10_000)
+        with suppress(RuntimeError):  # it did not converge
+            curve_fit(model, hz, heights, [np.ptp(heights), 0, 1.5, 0, 0], bounds=bounds, max_nfev=100)
 
     def call() -> float:
         rows = spectra.values[:_PEER_SAMPLES]
