@@ -18,7 +18,7 @@ import pyarrow as pa
 from benchmarks import cases, inputs
 from benchmarks.benchmark import Benchmark
 
-_SAMPLE_EVERY_S = 0.02
+_SAMPLE_EVERY_S = 0.05
 _REPEAT_BELOW_S = 3.0
 
 
@@ -42,11 +42,18 @@ def _cpu_s() -> float:
     return time.process_time() + times.children_user + times.children_system
 
 
+def _memory_bytes(process: psutil.Process) -> int:
+    """With its workers. The libraries that the workers have in common count once."""
+    workers = [worker.memory_info() for worker in process.children(recursive=True)]
+    shared = [getattr(worker, "shared", 0) for worker in workers]  # known on Linux only
+    return process.memory_info().rss + sum(worker.rss for worker in workers) - sum(shared) + max(shared, default=0)
+
+
 def _watch_memory(peak: list[int], stop: threading.Event) -> None:
     process = psutil.Process()
     while True:
         with suppress(psutil.Error):  # a worker may end while it is being looked at
-            peak[0] = max(peak[0], sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
+            peak[0] = max(peak[0], _memory_bytes(process))
         if stop.wait(_SAMPLE_EVERY_S):
             return
 

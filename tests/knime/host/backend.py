@@ -35,11 +35,16 @@ def logical_type(java_factory):
     return json.dumps({"value_factory_class": java_factory}, separators=(",", ":"))
 
 
-def start_backend(repository, version, scratch):
-    """KNIME's launcher module and its backend object, at the tag of this version."""
+def unpack_sources(repository, version, folder):
+    """KNIME's Python files, at the tag of this version."""
     command = ["git", "-C", str(repository), "archive", f"analytics-platform/{version}", *_FOLDERS]
     with tarfile.open(fileobj=io.BytesIO(subprocess.run(command, capture_output=True, check=True).stdout)) as archive:
-        archive.extractall(scratch, filter="data")
+        archive.extractall(folder, filter="data")
+
+
+def start_backend(repository, version, scratch):
+    """KNIME's launcher module and its backend object."""
+    unpack_sources(repository, version, scratch)
     sys.path[:0] = [str(scratch / folder) for folder in _FOLDERS]
     warnings.filterwarnings("ignore", "Could not read knime-ui-extension-service")  # it ships with KNIME only
     launcher = importlib.import_module("_node_backend_launcher")
