@@ -30,7 +30,7 @@ def after_loading(folder):
         listed = with_names(listed, read_compound_names(names))
     database, adducts = build_database(listed), parse_adducts(openms_file("PositiveAdducts.tsv").read_text())
     ids, mz, rt_s = (column.to_numpy() for column in variables.columns)
-    features = Features(mz, rt_s, np.ones(len(mz)), np.zeros(len(mz)))
+    features = Features(mz, rt_s, np.ones(len(mz)), np.zeros(len(mz)), np.zeros(len(mz), dtype=bool))
     return lambda: [annotate(Settings(), ids, features, database, database.times, adducts)]
 
 

@@ -101,6 +101,13 @@ def test_a_chlorine_isotope_or_its_absence_decides_between_formulas(annotate, st
     assert run["variables"]["annotation"][0].as_py() == best
 
 
+def test_a_known_isotopologue_gets_no_name_but_supports_its_partner(annotate):
+    table = f"name,exact mass\nGlucose,{GLUCOSE}\nChance,{GLUCOSE + 1.00335}\n"
+    run = annotate(table, features([GLUCOSE + PROTON, GLUCOSE + PROTON + 1.00335], isotope=[0, 1]))
+    assert run["variables"]["annotation"].to_pylist() == ["Glucose", None]
+    assert run["variables"]["annotation_evidence"][0].as_py() == "13C isotope found"
+
+
 def test_a_cation_is_found_as_itself(annotate):
     run = annotate("name,formula\nCholine,C5H14NO+\n", features([104.10699]))
     assert run["annotations"].select(["adduct", "evidence"]).to_pylist() == [

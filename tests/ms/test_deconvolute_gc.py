@@ -153,3 +153,19 @@ def test_a_shifted_homologous_series_is_linked_member_by_member(tmp_path):
     runs = {"a": series(0), "b": series(5.5)}
     values = run_node("deconvolute_gc", runs_table(tmp_path, runs)).dataset.values
     np.testing.assert_allclose(values, np.outer([7e5, 7e5], range(1, 6)), rtol=0.05)
+
+
+def test_a_library_without_a_match_and_a_ladder_of_another_method_are_warned_of(tmp_path):
+    (tmp_path / "library.msp").write_text("Name: Other\nRI: 1100\nNum Peaks: 1\n57 999\n")
+    ladder = real_data("ms-raw/gc-alkanes/FKB-FA-060-RI.mzML.gz")
+    runs = runs_table(tmp_path, {"a": usual_run()})
+    run = run_node("deconvolute_gc", runs, library_path=str(tmp_path / "library.msp"), ladder_path=str(ladder))
+    assert "No compound matches" in run.warnings[0] and "another method" in run.warnings[1]
+
+
+def test_a_library_that_was_scanned_from_a_higher_mass_still_matches(tmp_path):
+    (tmp_path / "library.msp").write_text("Name: From 85\nNum Peaks: 4\n100 100; 116 700; 190 300; 218 200\n")
+    run = run_node(
+        "deconvolute_gc", runs_table(tmp_path, {"a": usual_run()}), library_path=str(tmp_path / "library.msp")
+    )
+    assert run["variables"]["annotation_similarity"].to_pylist() == [pytest.approx(1, abs=0.01), None, None]

@@ -19,7 +19,7 @@ _DESCRIPTION = (
     "Deconvolute GC-MS choose your own ladder and library, or empty both. Each subfolder is a group, and QCs and "
     "blanks are known by their names."
 )
-_INSTRUMENT = Instrument(start_s=240, end_s=440, scan_s=0.5, threshold=250, bleed=1000)
+_INSTRUMENT = Instrument(start_s=240, end_s=440, scan_s=0.5, threshold=400, bleed=1000, mass_error_da=0)
 _INJECTIONS = ("blank", "QC", *("case", "control", "QC", "control", "case", "QC") * 3, "blank")
 _COMPOUNDS = 22
 _FOLDS = {3: 3.0, 8: 0.3, 9: 4.0, 15: 3.0}  # cases over controls

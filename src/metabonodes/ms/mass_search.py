@@ -14,12 +14,16 @@ MAX_CANDIDATES = 2_000_000
 
 @dataclass(frozen=True)
 class Features:
-    """One element for each feature. `sign` is +1 or -1; `charge` is absolute, 0 if unknown; unknown times are NaN."""
+    """One element for each feature. `sign` is +1 or -1; `charge` is absolute, 0 if unknown; unknown times are NaN.
+
+    A known heavier isotopologue gets no match of its own, but is evidence for its lighter partner.
+    """
 
     mz: np.ndarray
     rt_s: np.ndarray
     sign: np.ndarray
     charge: np.ndarray
+    is_isotopologue: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,8 @@ def search_masses(
 
 def can_be(features: Features, adduct: Adduct) -> np.ndarray:
     """Mask of the features whose polarity and charge allow this adduct."""
-    return (features.sign == np.sign(adduct.charge)) & np.isin(features.charge, (0, abs(adduct.charge)))
+    has_charge = np.isin(features.charge, (0, abs(adduct.charge)))
+    return (features.sign == np.sign(adduct.charge)) & has_charge & ~features.is_isotopologue
 
 
 def pairs_within(wanted: np.ndarray, reach: np.ndarray, offered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -16,6 +16,7 @@ Rejected = Sequence[tuple[int, str, str]]  # place in the file, name, reason
 
 _MOST_POINTS = 10_000
 _MOST_ROWS = 2_000
+_SHOWN_TOLERANCES = 6
 _VERDICT_COLOURS = {"identified": BLUE, "ccs_only": GREEN, "rt_only": ORANGE, "no_monomer": PURPLE, "rejected": GREY}
 
 
@@ -57,6 +58,7 @@ def mobility_view(annotations: pa.Table, rt_tolerance_s: float, ccs_percent: flo
     x, y = number_column(best, "rt_error_s"), number_column(best, "ccs_error_percent")
     verdicts, hover = text_column(best, "verdict"), _hover_texts(best, ("variable_id", "name", "adduct"))
     chart = new_figure("Retention time less the library's (s)", "CCS less the library's (%)", showlegend=True)
+    chart.update_layout(yaxis_range=[-_SHOWN_TOLERANCES * ccs_percent, _SHOWN_TOLERANCES * ccs_percent])
     box = {"x0": -rt_tolerance_s, "x1": rt_tolerance_s, "y0": -ccs_percent, "y1": ccs_percent}
     chart.add_shape(type="rect", fillcolor=FAINT, line_width=0, layer="below", **box)
     for verdict, colour in _VERDICT_COLOURS.items():
@@ -64,7 +66,8 @@ def mobility_view(annotations: pa.Table, rt_tolerance_s: float, ccs_percent: flo
             chart.add_trace(_points(x[rows], y[rows], hover[rows], f"{verdict} ({rows.sum()})", colour))
     caption = (
         f"The best library ion of {counted(len(firsts), 'feature')} with a matching m/z"
-        f"{_thinning(len(best), len(firsts))}. The grey box is the two tolerances."
+        f"{_thinning(len(best), len(firsts))}. The grey box is the two tolerances. "
+        "Double-click to see distant ones."
     )
     return View([Panel("Matches", chart, caption), *_rejected_panels(rejected)])
 

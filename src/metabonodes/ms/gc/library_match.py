@@ -12,6 +12,8 @@ from metabonodes.ms.gc.spectra import weighted
 
 _BLOCK_SPECTRA = 2000
 _MOST_HITS = 4
+_LATEST_SCAN_START = 85
+_LEAST_COMPARED = 0.5  # of the query's weight, or a trace at high mass could match alone
 _INDEX_WEIGHT = 0.05  # the similarity that a hit on the edge of the index tolerance, or without an index, gives up
 
 
@@ -47,7 +49,7 @@ def search_library(
     queries, search, stream = weighted(spectra).astype(np.float32), LibrarySearch([[] for _ in spectra]), iter(library)
     while block := list(islice(stream, _BLOCK_SPECTRA)):
         listed = np.array([each.retention_index for each in block])
-        similarity = queries @ weighted(nominal_spectra(block, spectra.shape[1], mass_range)).T
+        similarity = _similarities(queries, nominal_spectra(block, spectra.shape[1], mass_range))
         errors = indices[:, None] - listed
         merit = similarity - _INDEX_WEIGHT * np.nan_to_num((errors / index_tolerance) ** 2, nan=1.0)
         merit[(similarity < least_similarity) | (np.abs(errors) > index_tolerance)] = -np.inf
@@ -68,6 +70,13 @@ def nominal_spectra(library: list[LibrarySpectrum], n_ions: int, mass_range: tup
         inside = (ions >= mass_range[0]) & (ions <= mass_range[1])
         row[:] = np.bincount(ions[inside], each.intensity[inside] / each.intensity.max(), n_ions)
     return spectra / np.maximum(spectra.max(axis=1, keepdims=True), 1e-30)
+
+
+def _similarities(queries: np.ndarray, listed: np.ndarray) -> np.ndarray:
+    """Many libraries were scanned from m/z 50, 70 or 85, so a query's ions below an entry's first do not count."""
+    first = np.minimum((listed > 0).argmax(axis=1), _LATEST_SCAN_START)
+    from_each_mass = np.cumsum(queries[:, ::-1] ** 2, axis=1)[:, ::-1]
+    return queries @ weighted(listed).T / np.sqrt(np.maximum(from_each_mass[:, first], _LEAST_COMPARED))
 
 
 def _best_by_name(hits: list[Hit]) -> list[Hit]:

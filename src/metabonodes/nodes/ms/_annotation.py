@@ -12,7 +12,7 @@ from metabonodes.errors import UserError, counted, name_some
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import Port
 from metabonodes.nodes.settings import choice, number, switch
-from metabonodes.tables import number_column, require_columns, text_column
+from metabonodes.tables import is_numeric, number_column, require_columns, text_column
 
 if TYPE_CHECKING:
     from metabonodes.formats.compound_records import CompoundList
@@ -102,8 +102,12 @@ def read_features(
             "Choose it in the settings."
         )
     _warn_of_rounding(mz[np.isfinite(mz)], settings.tolerance_ppm, context)
+    is_numbered = "isotope" in variables.column_names and is_numeric(variables["isotope"].type)
+    heavy = number_column(variables, "isotope") > 0 if is_numbered else np.zeros(len(mz), dtype=bool)
+    if heavy.any():
+        context.note(f"Not searched, as column 'isotope' marks them: {counted(heavy.sum(), 'heavier isotopologue')}.")
     sign = np.where(recorded == 0, chosen or _SIGNS[usual_polarity], recorded)
-    return Features(mz, optional_numbers(variables, "rt_s"), sign, np.abs(charge) * settings.use_charge)
+    return Features(mz, optional_numbers(variables, "rt_s"), sign, np.abs(charge) * settings.use_charge, heavy)
 
 
 def describe_polarity(features: "Features") -> str:

@@ -148,7 +148,7 @@ def _search(
     if library.faults:
         reasons = "; ".join(f"that at line {line} {reason}" for line, reason in library.faults[:3])
         context.warn(f"Left out {counted(len(library.faults), 'record')} of '{name}': {reasons}.")
-    by_index = bool(found.n_with_index) and np.isfinite(indices).any()
+    by_index = bool(found.n_with_index and np.isfinite(indices).any())
     n_named = sum(map(bool, found.hits))
     if not n_named and len(indices):
         context.warn(f"No compound matches '{name}'." + " Check the ladder and the index tolerance." * by_index)
