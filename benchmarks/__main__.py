@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -14,7 +15,8 @@ _MB = 1e6
 
 def measure(name: str, contender: str, folder: Path) -> Measurement:
     command = [sys.executable, "-m", "benchmarks.measure", name, contender, str(folder)]
-    subprocess.run(command, check=True, stdout=sys.stderr)
+    as_installed = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # an installed package has its bytecode
+    subprocess.run(command, check=True, stdout=sys.stderr, env=as_installed)
     return Measurement(**json.loads((folder / "measurement.json").read_text(encoding="utf-8")))
 
 

@@ -26,6 +26,7 @@ CATEGORIES = (
 )
 
 
+@cache
 def node_categories() -> dict[str, str]:
     """The category of each node id, without importing any node."""
     return {
@@ -36,7 +37,6 @@ def node_categories() -> dict[str, str]:
     }
 
 
-@cache
 def get_node(node_id: str) -> Node:
     categories = node_categories()
     if node_id not in categories:
