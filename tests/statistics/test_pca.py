@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from metabonodes.statistics import outliers, pca
+from metabonodes.statistics.singular_vectors import leading_directions
 from metabonodes.tables import number_column
 from tests.support import make_dataset, run_node
 
@@ -126,3 +127,22 @@ def test_the_quick_pca_takes_anything():
     assert np.isnan(found.scores[0]).all()
     assert np.isfinite(found.scores[1:]).all()
     assert pca.principal_components(np.ones((1, 3))).count == 0
+
+
+@pytest.mark.parametrize("shape", [(520, 600), (600, 520)])
+@pytest.mark.parametrize("count", [1, 4])
+def test_directions_of_large_matrices_are_exact_even_in_noise(shape, count):
+    matrix = np.random.default_rng(0).normal(size=shape)
+    cosines = np.linalg.svd(matrix, full_matrices=False)[2][:count] @ leading_directions(matrix, count)
+    np.testing.assert_allclose(np.abs(cosines), np.eye(count), atol=1e-8)
+
+
+@pytest.mark.parametrize("gaps", ["skip", "pcamethods"])
+def test_single_precision_for_huge_tables_with_gaps_gives_the_same_model(gaps, monkeypatch):
+    values = 1e9 + structured()
+    values[np.random.default_rng(1).random(values.shape) < 0.1] = np.nan
+    double = run_node("pca", make_dataset(values), gaps=gaps, components=2)
+    monkeypatch.setattr(pca, "_HUGE", 0)
+    single = run_node("pca", make_dataset(values), gaps=gaps, components=2)
+    np.testing.assert_allclose(single["scores"]["pc1"], double["scores"]["pc1"], atol=0.02)
+    np.testing.assert_allclose(single["summary"]["q2"], double["summary"]["q2"], atol=1e-4)

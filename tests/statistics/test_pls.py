@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 from sklearn.cross_decomposition import PLSRegression
+from sklearn.impute import SimpleImputer
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
+from sklearn.pipeline import make_pipeline
 
 from benchmarks.accuracy.statistics import replicated_noise_pls
 from metabonodes.errors import UserError
@@ -110,3 +112,28 @@ def test_more_components_than_the_samples_give_are_stated():
 def test_text_where_numbers_are_needed_is_refused():
     with pytest.raises(UserError, match="'group' must hold numbers"):
         run_node("pls", make_dataset(noise(8, 3), {"group": ["a", "b"] * 4}), response_type="numbers")
+
+
+@pytest.mark.parametrize("signal", [0, 1])
+def test_screening_the_shuffles_of_a_large_study_changes_no_result(signal):
+    values, random = noise(520, 30) + 3 * noise(520, 1, seed=2), np.random.default_rng(3)
+    y = signal * (values[:, :1] - values[:, 1:2]) + noise(520, 1, seed=1)
+    values[random.random(values.shape) < 0.05] = np.nan
+    shuffles = np.array([np.arange(520), *(random.permutation(520) for _ in range(40))])
+    task = values, y, shuffles, np.arange(520) % 7, 5, "unit_variance"
+    whole, screened = cross_validate(*task), cross_validate(*task, only_kept=True)
+    assert np.isnan(screened.q2[1:, -1]).mean() > 0.8
+    np.testing.assert_array_equal(screened.counts, whole.counts)
+    np.testing.assert_allclose(screened.q2[0], whole.q2[0], atol=1e-12)
+    np.testing.assert_allclose(screened.q2[:, :2], whole.q2[:, :2], atol=1e-6)
+
+
+@pytest.mark.parametrize("huge", [False, True])
+def test_gaps_get_the_mean_of_the_training_fold_whatever_the_size(huge, monkeypatch):
+    if huge:
+        monkeypatch.setattr("metabonodes.statistics.pls_validation._HUGE_BYTES", 0)
+    values, y, folds = noise(60, 6) + 100, noise(60, 1, seed=1), np.arange(60) % 4
+    values[noise(60, 6, seed=2) > 1] = np.nan
+    found = cross_validate(values, y, np.arange(60)[None], folds, 2, "centre").predictions[1]
+    model = make_pipeline(SimpleImputer(), PLSRegression(2, scale=False))
+    np.testing.assert_allclose(found, cross_val_predict(model, values, y, cv=PredefinedSplit(folds)))

@@ -9,6 +9,7 @@ from statsmodels.stats.anova import anova_lm
 from statsmodels.stats.multitest import multipletests
 
 from metabonodes.errors import UserError
+from metabonodes.statistics.pair_sums import PairSums
 from metabonodes.statistics.univariate import benjamini_hochberg
 from tests.support import make_dataset, run_node
 
@@ -245,3 +246,18 @@ def test_two_of_several_groups_can_be_named():
     found = results(group_column="diet", reference_group="c", compared_group="a").iloc[0]
     assert (found["comparison"], found["n"]) == ("a vs c", 24)
     assert found["effect"] == pytest.approx(VALUES[::3, 0].mean() - VALUES[2::3, 0].mean())
+
+
+@pytest.mark.parametrize("decimals", [-1, 1, 12])
+@pytest.mark.parametrize("paired", [False, True])
+def test_shifts_of_large_groups_are_those_of_all_pairs_sorted(decimals, paired):
+    random = np.random.default_rng(0)
+    first, second = (np.sort(random.lognormal(1, 3, n).round(decimals) - 7) for n in (260, 310))
+    second, starts = (first, np.arange(260)) if paired else (second, np.zeros(260, dtype=int))
+    expected = np.sort(np.concatenate([value + second[start:] for value, start in zip(first, starts, strict=True)]))
+    sums, ranks = (
+        PairSums(first, second, starts),
+        [0, len(expected) - 1, *random.integers(len(expected), size=50).tolist()],
+    )
+    np.testing.assert_allclose(sums.ranked(ranks), expected[ranks], rtol=1e-14, atol=1e-14)
+    assert sums.count_positive() == np.sum(expected > 0) + np.sum(expected == 0) / 2

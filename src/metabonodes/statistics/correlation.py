@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metabonodes.progress import Progress, no_progress
-from metabonodes.statistics.scaling import centred_columns, column_chunks, divide, is_constant, row_selector
+from metabonodes.statistics.scaling import centred_columns, column_chunks, divide, is_constant, selector
 
 FEWEST_PAIRS = 3
 
@@ -24,7 +24,7 @@ def correlate_with(values: np.ndarray, driver: np.ndarray, progress: Progress = 
 
     See Cloarec et al. (2005), Anal. Chem. 77, 1282.
     """
-    rows = row_selector(np.isfinite(driver))
+    rows = selector(np.isfinite(driver))
     centred = driver[rows] - driver[rows].mean()
     count, mean, products, squares, driver_squares = np.zeros((5, values.shape[1]))
     count[:], driver_squares[:] = len(centred), centred @ centred

@@ -61,7 +61,7 @@ class _Model:
         """For variables whose samples are marked by the ones in the columns of `present`."""
         totals = (self.weighted_sums @ present).reshape(self.terms.shape[1] + 1, -1, present.shape[1])
         counts, sums = totals[0], totals[1:]
-        gram = np.stack([present.T @ (self.terms * term[:, None]) for term in self.terms.T], axis=1)
+        gram = np.stack([((self.terms.T * term) @ present).T for term in self.terms.T], axis=1)
         gram -= (sums / np.maximum(counts, 1)).transpose(2, 0, 1) @ sums.transpose(2, 1, 0)
         split = self.first_tested
         (inverse, rank), (covariate_inverse, covariate_rank) = _invert(gram), _invert(gram[:, :split, :split])

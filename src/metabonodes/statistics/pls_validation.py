@@ -7,16 +7,27 @@ are samples x shuffles x responses.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
 from metabonodes.progress import Progress, no_progress, part_of
-from metabonodes.statistics.scaling import Scaling, column_chunks, column_moments, divide, scale_in_place
+from metabonodes.statistics.scaling import (
+    Moments,
+    Scaling,
+    column_chunks,
+    column_moments,
+    divide,
+    moments_without_each,
+    scaled_copy,
+    zero_gaps,
+)
 
 _LARGEST_KERNEL = 5000
 _CELLS_AT_ONCE = 2**20
-_HUGE = 2**25
+_HUGE_BYTES = 2**28
+_SCREENED_FROM, _SCREENING_ERROR = 500, 1e-4  # samples; far more than single precision moves Q2
 _NEGLIGIBLE = 1e-10
 _WORTHWHILE_GAIN = 0.01
 
@@ -43,18 +54,47 @@ def cross_validate(
     n_components: int,
     scaling: Scaling,
     progress: Progress = no_progress,
+    *,
+    only_kept: bool = False,
 ) -> Validation:
     """Means, scaling and the filling of gaps are learnt without the fold that is predicted.
 
     `values` is unscaled and `y` is samples x responses; each row of `shuffles` is an order of the rows of `y`.
-    Components are kept while each adds 0.01 to Q2.
+    Components are kept while each adds 0.01 to Q2. With `only_kept`, the Q2 of later ones may be NaN: a large study
+    first screens all shuffles with two components in single precision, which settles nearly all of them.
     """
+    q2, exact = np.full((len(shuffles), n_components), np.nan), np.ones(len(shuffles), dtype=bool)
+    predict = partial(_predict_folds, values, y, list(moments_without_each(values, folds)), scaling)
+    if only_kept and len(y) > _SCREENED_FROM and len(shuffles) > 1 and n_components > 2:
+        q2[:, :2] = predict(shuffles, 2, np.float32, part_of(progress, 0, 0.7))[0]
+        exact, progress = _is_unsettled(q2[:, 0], q2[:, 1]), part_of(progress, 0.7, 1)
+    q2[exact], predictions = predict(shuffles[exact], n_components, np.float64, progress)
+    return Validation(q2, _count_while(np.diff(q2, prepend=0) >= _WORTHWHILE_GAIN), predictions)
+
+
+def _is_unsettled(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The shuffles that may keep a second component, or whose Q2 rounding could put on either side of the true one."""
+    rising = ~(second - first < _WORTHWHILE_GAIN - _SCREENING_ERROR)
+    return rising | (np.abs(first - first[0]) < _SCREENING_ERROR) | (rising[0] & (first > first[0]))
+
+
+def _predict_folds(
+    values: np.ndarray,
+    y: np.ndarray,
+    trainings: list[tuple[np.ndarray, Moments]],
+    scaling: Scaling,
+    shuffles: np.ndarray,
+    n_components: int,
+    kind: type,
+    progress: Progress,
+) -> tuple[np.ndarray, np.ndarray]:
+    """`q2` and `predictions` as in Validation."""
     press, predictions = np.zeros((len(shuffles), n_components)), np.zeros((n_components, *y.shape))
-    labels = np.unique(folds)
-    for done, label in enumerate(labels):
-        stage = part_of(progress, done / len(labels), (done + 1) / len(labels))
-        train = folds != label
-        kernel = _kernel(values, train, scaling, len(shuffles) * n_components, part_of(stage, 0, 0.5))
+    for done, (train, moments) in enumerate(trainings):
+        stage = part_of(progress, done / len(trainings), (done + 1) / len(trainings))
+        kernel = _kernel(
+            values, moments, scaling, len(shuffles) * y.shape[1] * n_components, kind, part_of(stage, 0, 0.5)
+        )
         for batch in _batches(y, shuffles, part_of(stage, 0.5, 1)):
             responses = y[shuffles[batch].T]
             centred = responses - responses[train].mean(axis=0)
@@ -64,8 +104,7 @@ def cross_validate(
                     predictions[index, ~train] = (responses - errors)[~train, 0]
         del kernel
     totals = np.array([y[order].var(axis=0).sum() * len(y) for order in shuffles])
-    q2 = 1 - press / totals[:, None]
-    return Validation(q2, _count_while(np.diff(q2, prepend=0) >= _WORTHWHILE_GAIN), predictions)
+    return 1 - press / totals[:, None], predictions
 
 
 def cross_validate_like_ropls(
@@ -84,7 +123,8 @@ def cross_validate_like_ropls(
     the product of their PRESS / RSS. The rules for keeping a component are those of ropls too.
     """
     everyone = np.ones(len(y), dtype=bool)
-    kernel = _kernel(values, everyone, scaling, len(shuffles) * n_components * 8, part_of(progress, 0, 0.3))
+    uses = len(shuffles) * n_components * (len(np.unique(folds)) + 1)
+    kernel = _kernel(values, column_moments(values), scaling, uses, np.float64, part_of(progress, 0, 0.3))
     press, left = np.zeros((len(shuffles), n_components)), np.zeros((len(shuffles), n_components + 1))
     predictions = np.zeros((n_components, *y.shape))
     for batch in _batches(y, shuffles, part_of(progress, 0.3, 1)):
@@ -109,28 +149,38 @@ def cross_validate_like_ropls(
     return Validation(q2, _count_while(predictive & (-np.diff(left) >= _WORTHWHILE_GAIN * left[:, :1])), predictions)
 
 
-def scaled_for_pls(values: np.ndarray, train: np.ndarray, scaling: Scaling, overwrite: bool = False) -> np.ndarray:
-    """All rows, centred and scaled by the rows in the mask `train`. Gaps get the mean, which is 0."""
-    scaled = values if overwrite else np.empty(values.shape)
-    for columns in column_chunks(values.shape):
-        chunk = values[:, columns].copy()
-        scale_in_place(chunk, scaling, column_moments(chunk, train))
-        scaled[:, columns] = np.where(np.isnan(chunk), 0, chunk)
+def _scaled(values: np.ndarray, moments: Moments, scaling: Scaling, kind: type = np.float64) -> np.ndarray:
+    """A copy, centred and scaled by `moments`. Gaps get the mean, which is 0."""
+    scaled = scaled_copy(values, moments, scaling, kind=kind)
+    for row in np.flatnonzero(np.isnan(scaled @ np.ones(scaled.shape[1], kind))):
+        zero_gaps(scaled[row])
     return scaled
 
 
-def _kernel(values: np.ndarray, train: np.ndarray, scaling: Scaling, uses: int, progress: Progress) -> _Kernel:
-    """X X' is formed if that is cheaper than multiplying `uses` vectors by X twice, or spares a huge copy of X."""
+def _kernel(
+    values: np.ndarray, moments: Moments, scaling: Scaling, uses: int, kind: type, progress: Progress
+) -> _Kernel:
+    """X X' is formed if that is cheaper than multiplying `uses` vectors by X twice. A huge X is never held whole."""
     n, width = values.shape
-    is_slower = n * width + 2 * n * uses > 4 * width * uses
-    if n > _LARGEST_KERNEL or (is_slower and values.size < _HUGE):
-        scaled = scaled_for_pls(values, train, scaling)
-        return lambda vectors: scaled @ (scaled.T @ vectors)
-    products = np.zeros((n, n))
-    for columns in column_chunks(values.shape, progress, 4 * _CELLS_AT_ONCE):
-        chunk = scaled_for_pls(values[:, columns], train, scaling)
-        products += chunk @ chunk.T
-    return lambda vectors: products @ vectors
+
+    def parts(stage: Progress) -> Iterator[np.ndarray]:
+        for columns in column_chunks(values.shape, stage, 4 * _CELLS_AT_ONCE):
+            yield _scaled(values[:, columns], moments.of(columns), scaling, kind)
+
+    if n <= _LARGEST_KERNEL and n * width + 2 * n * uses <= 4 * width * uses:
+        products = np.zeros((n, n), kind)
+        for part in parts(progress):
+            products += part @ part.T
+        return lambda vectors: products @ vectors.astype(kind, copy=False)
+    held = [_scaled(values, moments, scaling, kind)] if values.size * np.dtype(kind).itemsize < _HUGE_BYTES else []
+
+    def multiply(vectors: np.ndarray) -> np.ndarray:
+        result, rounded = np.zeros(vectors.shape), vectors.astype(kind, copy=False)
+        for part in held or parts(lambda _: progress(1)):
+            result += part @ (part.T @ rounded)
+        return result
+
+    return multiply
 
 
 def _residuals(

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from metabonodes.progress import Progress, no_progress
+from metabonodes.statistics.pair_sums import PairSums
 from metabonodes.statistics.univariate import ALPHA, Tests
 
 _EXACT_BELOW = 50
@@ -55,7 +56,7 @@ def _two_groups(parts: list[np.ndarray], alpha: float = ALPHA) -> _Outcome:
     if min(m, n) < 2 or variance <= 0:
         return _UNTESTED
     exact = _rank_sum_distribution(m, n) if max(m, n) < _EXACT_BELOW and not ties else None
-    return _shift(np.subtract.outer(compared, reference).ravel(), variance, exact, alpha)
+    return _shift(PairSums(np.sort(compared), np.sort(-reference), np.zeros(n, dtype=np.intp)), variance, exact, alpha)
 
 
 def _pairs(differences: np.ndarray) -> _Outcome:
@@ -64,7 +65,8 @@ def _pairs(differences: np.ndarray) -> _Outcome:
     if n < 2:
         return _UNTESTED
     is_exact = n < _EXACT_BELOW and not ties and not (differences == 0).any()
-    walsh_averages = np.add.outer(changes, changes)[np.tri(n, dtype=bool)] / 2
+    halves = np.sort(changes) / 2
+    walsh_averages = PairSums(halves, halves, np.arange(n))
     variance = n * (n + 1) * (2 * n + 1) / 24 - ties / 48
     return _shift(walsh_averages, variance, _signed_rank_distribution(n) if is_exact else None, ALPHA)
 
@@ -83,24 +85,26 @@ def _several_groups(parts: list[np.ndarray]) -> _Outcome:
     return effect, low, high, h, special.chdtrc(filled - 1, h), compared
 
 
-def _shift(candidates: np.ndarray, variance: float, exact: np.ndarray | None, alpha: float) -> _Outcome:
+def _shift(candidates: PairSums, variance: float, exact: np.ndarray | None, alpha: float) -> _Outcome:
     """Both statistics count the positive `candidates`; `exact` is the cumulative null distribution of that count."""
-    size = len(candidates)
-    statistic = np.count_nonzero(candidates > 0) + np.count_nonzero(candidates == 0) / 2
+    size, statistic = len(candidates), candidates.count_positive()
     tail = min(statistic, size - statistic)
     if exact is None:
         p = 2 * special.ndtr((tail + 0.5 - size / 2) / np.sqrt(variance))
         trimmed = int(np.floor(size / 2 - 0.5 + special.ndtri(alpha / 2) * np.sqrt(variance)))
     else:
         p, trimmed = 2 * exact[int(tail)], int(np.searchsorted(exact, alpha / 2)) - 1
-    candidates.sort()
-    # With very few samples even the whole range covers less than asked.
-    low, high = (candidates[trimmed], candidates[-1 - trimmed]) if trimmed >= 0 else (np.nan, np.nan)
-    return (candidates[size // 2] + candidates[(size - 1) // 2]) / 2, low, high, statistic, min(p, 1.0), 1
+    *middle, low, high = candidates.ranked([(size - 1) // 2, size // 2, max(trimmed, 0), size - 1 - max(trimmed, 0)])
+    if trimmed < 0:  # with very few samples even the whole range covers less than asked
+        low = high = np.nan
+    return sum(middle) / 2, low, high, statistic, min(p, 1.0), 1
 
 
 def _tie_term(values: np.ndarray) -> float:
-    repeats = np.unique(values, return_counts=True)[1].astype(np.float64)
+    ordered = np.sort(values)
+    if (ordered[1:] != ordered[:-1]).all():
+        return 0.0
+    repeats = np.unique(ordered, return_counts=True)[1].astype(np.float64)
     return float((repeats**3 - repeats).sum())
 
 

@@ -14,6 +14,7 @@ from metabonodes.progress import part_of
 from metabonodes.statistics import pls_validation
 from metabonodes.statistics.folds import shuffled_rows, subject_folds
 from metabonodes.statistics.pls import Model, fit_pls, orthogonalise
+from metabonodes.statistics.scaling import zero_gaps
 from metabonodes.tables import is_numeric, number_column
 
 FEWEST_SUBJECTS = 4
@@ -74,8 +75,8 @@ def analyse(settings: Settings, dataset: Dataset, context: Context) -> Analysis:
         [np.arange(len(folds)), shuffled_rows(response.numbers, subjects, settings.permutations, random)]
     )
 
-    values, y = chosen.copy_values(dataset), response.matrix
-    if gaps := sum(np.isnan(row).sum() for row in values):
+    values, y = chosen.values(dataset), response.matrix
+    if gaps := int(values.size - chosen.moments.count[chosen.columns].sum()):
         context.warn(f"{counted(gaps, 'gap')} counted as the mean of the variable. Impute first for a better model.")
     unit = y.std(axis=0, ddof=1)
     most = min(settings.components, len(y) - 1, values.shape[1])
@@ -83,9 +84,12 @@ def analyse(settings: Settings, dataset: Dataset, context: Context) -> Analysis:
     if settings.validation == "ropls":
         checked = pls_validation.cross_validate_like_ropls(*task, orthogonal, progress)
     else:
-        checked = pls_validation.cross_validate(*task, progress)
+        checked = pls_validation.cross_validate(*task, progress, only_kept=settings.choose_components)
     counts = checked.counts if settings.choose_components else np.full(len(shuffles), most)
-    scaled = pls_validation.scaled_for_pls(values, np.ones(len(y), dtype=bool), settings.scaling, overwrite=True)
+    del values, task  # which may hold a copy of the table
+    scaled = chosen.scaled_values(dataset, settings.scaling)
+    for row in scaled if gaps else ():
+        zero_gaps(row)
     model = fit_pls(scaled, (y - y.mean(axis=0)) / unit, counts[0])
     if not (count := len(model.r2y)):
         raise NothingToAnalyseError(f"No variable is related to '{settings.response_column}', so there is no model.")

@@ -13,7 +13,7 @@ from metabonodes.errors import counted, name_some
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import Result, Schemas
 from metabonodes.nodes.settings import choice, choices, number
-from metabonodes.statistics.scaling import Scaling, column_moments, row_selector
+from metabonodes.statistics.scaling import Moments, Scaling, column_moments, scaled_copy, selector
 from metabonodes.statistics.variable_kinds import numbers_or_nan
 from metabonodes.tables import TEXT, Columns, take_rows, with_columns, with_fields, without_fields
 from metabonodes.views.view import message_view
@@ -121,9 +121,19 @@ class Selection:
     rows: np.ndarray
     columns: np.ndarray
     reasons: np.ndarray
+    moments: Moments  # of all variables, over `rows`
 
-    def copy_values(self, dataset: Dataset) -> np.ndarray:
-        return dataset.values[np.ix_(self.rows, self.columns)]
+    @property
+    def has_gaps(self) -> bool:
+        return bool((self.moments.count[self.columns] < self.rows.sum()).any())
+
+    def values(self, dataset: Dataset) -> np.ndarray:
+        """A copy only if something is left out."""
+        whole = self.rows.all() and self.columns.all()
+        return dataset.values if whole else dataset.values[np.ix_(self.rows, self.columns)]
+
+    def scaled_values(self, dataset: Dataset, scaling: Scaling, kind: type = np.float64) -> np.ndarray:
+        return scaled_copy(dataset.values, self.moments, scaling, self.rows, self.columns, kind)
 
     def spread(self, per_variable: np.ndarray) -> np.ndarray:
         """Results for the model's variables, with NaN put in for all others."""
@@ -146,7 +156,8 @@ def select_for_model(
     """Leave out nearly empty samples, and variables that are excluded, constant or mostly missing."""
     rows, included = drop_empty_rows(dataset, rows, analysis, context), dataset.included
     while True:
-        reasons = _reasons_to_leave_out(dataset, rows, max_missing_percent)
+        moments = column_moments(dataset.values, selector(rows))
+        reasons = _reasons_to_leave_out(moments, rows.sum(), max_missing_percent)
         if not (columns := included & (reasons == "")).any():
             raise NothingToAnalyseError(f"{analysis} has no variable that varies and is present in enough samples.")
         # A sample may have had its values only in the variables that have just gone.
@@ -159,7 +170,7 @@ def select_for_model(
             names = name_some(dataset.variable_ids[dropped])
             context.warn(f"Left out {counted(dropped.sum(), 'variable')} {words}: {names}.")
     reasons[columns] = None
-    return Selection(rows, columns, reasons)
+    return Selection(rows, columns, reasons, moments)
 
 
 def _is_empty(dataset: Dataset, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -167,8 +178,7 @@ def _is_empty(dataset: Dataset, rows: np.ndarray, columns: np.ndarray) -> np.nda
     return rows & (present <= _SMALLEST_SHARE_OF_VALUES * present[rows].max(initial=0))
 
 
-def _reasons_to_leave_out(dataset: Dataset, rows: np.ndarray, max_missing_percent: float) -> np.ndarray:
-    moments, n = column_moments(dataset.values, row_selector(rows)), rows.sum()
+def _reasons_to_leave_out(moments: Moments, n: int, max_missing_percent: float) -> np.ndarray:
     reasons = np.where(moments.deviation == 0, "constant", "").astype(object)
     reasons[(moments.count < 2) | (100 * (n - moments.count) > max_missing_percent * n)] = "too many gaps"
     return reasons

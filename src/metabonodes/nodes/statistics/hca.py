@@ -13,7 +13,7 @@ from metabonodes.nodes.declaration import DATASET, Node, Port, Result, Schemas
 from metabonodes.nodes.settings import choice, column, columns, integer
 from metabonodes.nodes.statistics import _selection
 from metabonodes.progress import part_of
-from metabonodes.statistics.scaling import Scaling, column_moments, scale_in_place
+from metabonodes.statistics.scaling import Scaling
 from metabonodes.statistics.transforms import recorded_transforms
 from metabonodes.statistics.variable_kinds import labels_or_blank, spectral_blocks
 from metabonodes.tables import INTEGER, NUMBER, TEXT, table_of_rows, with_fields
@@ -81,9 +81,10 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
             f"HCA takes at most {MAX_SAMPLES:,} samples, and these are {rows.sum():,}. Filter the rows first."
         )
     chosen = _selection.select_for_model(dataset, rows, settings.max_missing_percent, "HCA", context)
-    values = chosen.copy_values(dataset)
-    drawn = _variables_to_draw(settings, dataset, chosen, values, context)
-    scale_in_place(values, settings.scaling)
+    values, drawn = (
+        chosen.scaled_values(dataset, settings.scaling),
+        _variables_to_draw(settings, dataset, chosen, context),
+    )
     across = cluster_rows(values, settings.sample_distance, settings.linkage, part_of(context.progress, 0, 0.7))
     heat = values.T[drawn]
     down = cluster_rows(heat, settings.variable_distance, settings.linkage, part_of(context.progress, 0.7, 0.9))
@@ -115,15 +116,16 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
 
 
 def _variables_to_draw(
-    settings: Settings, dataset: Dataset, chosen: _selection.Selection, values: np.ndarray, context: Context
+    settings: Settings, dataset: Dataset, chosen: _selection.Selection, context: Context
 ) -> np.ndarray:
     from metabonodes.statistics.clustering import most_variable
 
-    if values.shape[1] > settings.max_variables:
-        context.note(f"The {settings.max_variables:,} most variable of {values.shape[1]:,} variables are in the map.")
+    spreads = chosen.moments.deviation[chosen.columns]
+    if len(spreads) > settings.max_variables:
+        context.note(f"The map shows the {settings.max_variables:,} of {len(spreads):,} variables that vary most.")
     table = dataset.variables
     kinds = spectral_blocks(table) + recorded_transforms(table) + labels_or_blank(table, "source")
-    return most_variable(column_moments(values).deviation, kinds[chosen.columns], settings.max_variables)
+    return most_variable(spreads, kinds[chosen.columns], settings.max_variables)
 
 
 def _places(tree: "Tree", n_clusters: int) -> dict[str, np.ndarray]:

@@ -12,7 +12,7 @@ from metabonodes.nodes.settings import choice, column, integer, random_seed, swi
 from metabonodes.nodes.statistics import _selection
 from metabonodes.progress import part_of
 from metabonodes.statistics.folds import random_folds
-from metabonodes.statistics.scaling import Scaling, scale_in_place
+from metabonodes.statistics.scaling import Scaling
 from metabonodes.tables import BOOLEAN, INTEGER, NUMBER, TEXT, Columns, make_table, with_fields
 
 MAX_COMPONENTS = 50
@@ -83,8 +83,9 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
     dataset = _selection.read_dataset(samples, variables, context)
     rows = _selection.rows_of_types(dataset, settings.sample_types, context)
     chosen = _selection.select_for_model(dataset, rows, settings.max_missing_percent, "PCA", context)
-    scaled = scale_in_place(chosen.copy_values(dataset), settings.scaling)
-    most_gaps = max(np.isnan(row).mean() for row in scaled)
+    precision = pca.precision_for(chosen.rows.sum() * chosen.columns.sum(), chosen.has_gaps)
+    scaled = chosen.scaled_values(dataset, settings.scaling, precision)
+    most_gaps = max(np.isnan(row).mean() for row in scaled) if chosen.has_gaps else 0
     skip_gaps = settings.gaps == "skip" or (settings.gaps == "auto" and most_gaps > _FEW_GAPS)
     model = pca.decompose(scaled, settings.components, part_of(context.progress, 0, 0.3), skip_gaps=skip_gaps)
     size = f"{counted(scaled.shape[0], 'sample')} and {counted(scaled.shape[1], 'variable')}"

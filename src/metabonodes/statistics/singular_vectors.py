@@ -1,0 +1,46 @@
+"""The leading right singular vectors of a matrix, by whichever way is quickest for its size."""
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, eigsh
+
+from metabonodes.statistics.scaling import divide
+
+_LARGEST_DENSE = 500  # the shorter side up to which all cross products are formed and decomposed
+_LARGEST_GRAM = 2500  # and up to which forming them still saves Lanczos' method time
+_LANCZOS_VECTORS, _LANCZOS_TOLERANCE = 40, 1e-11
+_EXTRA_DIRECTIONS, _KRYLOV_BLOCKS = 10, 5
+
+
+def leading_directions(matrix: np.ndarray, count: int, rough: bool = False) -> np.ndarray:
+    """Columns x `count`, each of length 1, or 0 beyond the rank.
+
+    `rough` takes a fixed number of passes over a large matrix, after which only directions of nearly equal size are
+    still mixed.
+    """
+    side = min(matrix.shape)
+    is_small = side <= max(_LARGEST_DENSE, _KRYLOV_BLOCKS * (count + _EXTRA_DIRECTIONS))
+    if rough and not is_small:
+        return leading_directions(_krylov_projection(matrix, count + _EXTRA_DIRECTIONS), count)
+    wide = matrix if len(matrix) == side else matrix.T
+    if is_small:
+        vectors = linalg.eigh(wide @ wide.T, subset_by_index=(side - count, side - 1))[1]
+    else:
+        gram: np.ndarray | LinearOperator = (
+            wide @ wide.T if side <= _LARGEST_GRAM and count > 1 else aslinearoperator(wide) @ aslinearoperator(wide.T)
+        )
+        start, tolerance = np.random.default_rng(0).normal(size=side), max(_LANCZOS_TOLERANCE, np.finfo(wide.dtype).eps)
+        sizes, vectors = eigsh(gram, count, v0=start, ncv=max(2 * count + 1, _LANCZOS_VECTORS), tol=tolerance)
+        vectors = vectors[:, np.argsort(sizes)]
+    vectors = matrix.T @ vectors[:, ::-1] if wide is matrix else vectors[:, ::-1]
+    return np.nan_to_num(divide(vectors, np.linalg.norm(vectors, axis=0)))
+
+
+def _krylov_projection(matrix: np.ndarray, width: int) -> np.ndarray:
+    """A few rows that have nearly the same leading directions, by block Krylov iteration (Musco and Musco 2015)."""
+    rows = [np.random.default_rng(0).normal(size=(width, matrix.shape[1])).astype(matrix.dtype)]
+    basis = np.empty((len(matrix), 0), matrix.dtype)
+    for _ in range(_KRYLOV_BLOCKS):
+        basis = np.linalg.qr(np.hstack([basis, matrix @ rows[-1].T]))[0]
+        rows.append(basis[:, -width:].T @ matrix)
+    return np.vstack(rows[1:], dtype=np.float64)
