@@ -2,15 +2,17 @@
 
 from pathlib import Path
 
-from benchmarks.accuracy.gc import write_simulation
 from benchmarks.benchmark import Benchmark
 from benchmarks.inputs import NodeContender, load_tables, save_tables
-from metabonodes.examples.gc_simulation import Instrument
 from metabonodes.formats.ms_files import read_run
-from metabonodes.formats.ms_writers import write_mzml
 
 
 def prepare(folder, scale):
+    # Imported here, or the simulation's libraries would count for the contenders' memory.
+    from benchmarks.accuracy.gc import write_simulation
+    from metabonodes.examples.gc_simulation import Instrument
+    from metabonodes.formats.ms_writers import write_mzml
+
     runs, _, _ = write_simulation(folder, Instrument(end_s=2040), 300, 10 * scale, 1, write_mzml, ".mzML")
     save_tables(folder, [runs])
     return f"{len(runs)} runs of 30 minutes with 300 compounds"
