@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from metabonodes.errors import UserError
-from metabonodes.formats import tabular, text_file, workbook
+from metabonodes.formats import tabular, text_file, workbook_limits
 from metabonodes.formats.spelled_numbers import read_number
 from metabonodes.formats.tabular import TableFile, read_table
 
@@ -112,6 +112,46 @@ def test_a_stray_cell_far_away_is_refused_before_the_sheet_is_built(tmp_path):
         TableFile(write_sheets(tmp_path / "t.xlsx", data={"A1": "name", "XFD1000000": 1}))
 
 
+def write_ods(path, empty_rows, empty_columns):
+    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'.format
+    gap = f'<table:table-cell table:number-columns-repeated="{empty_columns}"/>'
+    content = (
+        f'<office:document-content><table:table table:name="a"><table:table-row>{cell("name")}</table:table-row>'
+        f'<table:table-row table:number-rows-repeated="{empty_rows}">{gap}</table:table-row>'
+        f"<table:table-row>{gap}{cell('x')}</table:table-row>"
+        f'<table:table-row table:number-rows-repeated="1048000">{gap}</table:table-row>'
+        "</table:table></office:document-content>"
+    )
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", content)
+    return path
+
+
+def test_an_ods_file_is_read_unless_it_has_a_stray_cell_far_away(tmp_path):
+    rows = list(TableFile(write_ods(tmp_path / "t.ods", 2, 100)).rows())
+    assert [(row.line, row.cells[0], row.cells[100]) for row in rows] == [(1, "name", ""), (4, "", "x")]
+    with pytest.raises(UserError, match="stray cells"):
+        TableFile(write_ods(tmp_path / "far.ods", 10_000, 10_000))
+
+
+def test_a_binary_workbook_is_refused(tmp_path):
+    with zipfile.ZipFile(tmp_path / "t.xlsb", "w") as archive:
+        archive.writestr("xl/workbook.bin", b"")
+    with pytest.raises(UserError, match=r"xlsb.*Save it as xlsx"):
+        TableFile(tmp_path / "t.xlsb")
+
+
+def test_a_cell_that_is_merged_down_a_column_counts_in_each_row(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "t.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_column("C3", ["name", "a", "b", "c"])
+        sheet.write("D3", "group")
+        sheet.merge_range("D4:D5", "x")
+    assert read_table(tmp_path / "t.xlsx", {"name": [], "group": []}).text("group") == ["x", "x", ""]
+
+
 def test_a_workbook_whose_text_fails_its_checksum_is_refused(tmp_path):
     with (
         zipfile.ZipFile(write_sheets(tmp_path / "t.xlsx", data={"A1": "name", "B1": "ppm", "A2": "Serine"})) as source,
@@ -147,7 +187,7 @@ def test_text_past_a_limit_is_refused(tmp_path, monkeypatch, module, limit, cont
 
 
 def test_a_workbook_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(workbook, "MAX_WORKBOOK_BYTES", 10_000)
+    monkeypatch.setattr(workbook_limits, "MAX_WORKBOOK_BYTES", 10_000)
     with zipfile.ZipFile(tmp_path / "t.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", " " * 20_000)
     with pytest.raises(UserError, match="unpacks to more"):

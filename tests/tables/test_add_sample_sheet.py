@@ -2,6 +2,7 @@ from collections import Counter
 
 import pyarrow as pa
 import pytest
+import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -121,6 +122,10 @@ def test_ids_that_differ_only_in_case_are_not_confused(tmp_path):
         ("Type", ("Solvent blank", "Unknown"), "sample_type", ["blank", "sample"]),
         ("Type", ("QC", "tumour"), "sample_type", ["qc", "sample"]),
         ("Type", ("A", "B"), "group", ["A", "B"]),
+        ("Type", ("QC pool 1", "tumour"), "sample_type", ["qc", "sample"]),
+        ("Probentyp", ("Leerwert", "Probe"), "sample_type", ["blank", "sample"]),
+        ("Ordre d'injection", ("2", "1"), "injection_order", [2, 1]),
+        ("Type,Dilution", ("QC,50", "QC,100"), "sample_type", ["dilution", "qc"]),
         ("Class", ("QC", "B"), "sample_type", ["qc", "sample"]),
         ("Group", ("ND", "NA"), "group", ["ND", None]),
         ("Batch No.", ("01", "2"), "batch", ["01", "2"]),
@@ -159,11 +164,36 @@ def test_the_sheet_wins_where_it_has_a_value_but_not_over_the_path(tmp_path):
         ("id,group\na,Case\nb,case\n", "look alike"),
         ("id,order\na,1\nb,1\n", "share their injection order"),
         ("id,type\na,sample\nb,SST\n", "'SST' are not known"),
+        ("id,type\na,QC\nb,QC-low\n", "'QC-low' are not known"),
+        ("id,type,dilution\na,QC,1\nb,QC,2\nc,QC,1\n", "2 is the strongest"),
+        ("id,group\na,x\nb,\nc,y\nd,\n", "fill them in"),
         ("id,group\nA,x\nb,y\n", "'a' = 'A'"),
     ],
 )
 def test_likely_slips_are_pointed_out(tmp_path, text, warning):
-    assert warning in " ".join(join(tmp_path, text).warnings)
+    assert warning in " ".join(join(tmp_path, text, "abcd").warnings)
+
+
+def test_numbered_samples_that_fit_two_columns_are_pointed_out(tmp_path):
+    assert "'Mouse' holds their ids too" in join(tmp_path, "Nr,Mouse,Diet\n1,2,x\n2,1,y\n", "12").warnings[0]
+
+
+def test_a_qc_stays_one_unless_the_sheet_names_another_type(tmp_path):
+    types = {"sample_type": ["qc", "sample"]}
+    run = join(tmp_path, "id,sample_type\na,Urine\nb,Plasma\n", columns=types)
+    assert run["samples"]["sample_type"].to_pylist() == ["qc", "sample"]
+    assert "were QCs or blanks: 'a'" in join(tmp_path, "id,type\na,sample\nb,sample\n", columns=types).warnings[0]
+
+
+def test_of_several_sheets_the_fullest_is_read_and_the_others_are_named(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "s.xlsx") as book:
+        for name, ids in (("draft", "a"), ("final", "ab")):
+            sheet = book.add_worksheet(name)
+            sheet.write_column("A1", ["sample", *ids])
+            sheet.write_column("B1", ["group", *[name] * len(ids)])
+    run = run_node("add_sample_sheet", pa.table({"sample_id": ["a", "b"]}), path=str(tmp_path / "s.xlsx"))
+    assert run["samples"]["group"].to_pylist() == ["final", "final"]
+    assert "also listed in 'draft'" in run.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -174,6 +204,7 @@ def test_likely_slips_are_pointed_out(tmp_path, text, warning):
         ("id,group\n01-Mar,x\n", ["MAR1"], "numbers or dates"),
         ("id,group\na,x\na,y\n", "ab", "Line 3 .*repeats the id 'a'"),
         ("id,order\na,1.5\n", "ab", "Line 2 .*whole number"),
+        ("sample,a,b\ngroup,x,y\n", "ab", "Transpose"),
         ("a,x\nb,y\n", "ab", "no header"),
     ],
 )

@@ -170,9 +170,9 @@ def test_what_is_recognised_can_be_overruled(tmp_path, text, given_settings, val
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        ("id,S1,Max,S2\nF1,5,6,7\n", "'Max' were not read as measurements"),
-        ("id,S1,Z,S2\nF1,5,6,7\n", "'Z' were not read as measurements"),
-        ("id,KMD,S1,S2\nF1,0.2,5000,6000\n", "'KMD' hold far smaller"),
+        ("id,S1,Max,S2\nF1,5,6,7\n", "Not read as measurements: 'Max'"),
+        ("id,S1,Z,S2\nF1,5,6,7\n", "Not read as measurements: 'Z'"),
+        ("id,KMD,S1,S2\nF1,0.2,5000,6000\n", "unlike the rest: 'KMD'"),
         ("id,rt,S1,S2\nF1,5,6,7\n", "read as minutes"),
         ("id,S1,S2\nF1,0,7\n", "1 cell of 0 became missing"),
         ("id,S1,S2\nF1,5,7\nF1,5,7\n", "'F1_2'"),

@@ -64,6 +64,30 @@ def test_other_programs_find_what_they_expect(tmp_path):
     assert samples.loc["s2", ["sampleType", "injectionOrder", "batch"]].tolist() == ["pool", 2, "A"]
 
 
+def test_w4m_tables_quote_what_r_takes_for_quotes_and_comments(tmp_path):
+    study = make_dataset([[1, 2]], variables={"variable_id": ["5'-AMP", "peak #2"]})
+    lines = (write(study, tmp_path, "w4m") / "dataMatrix.tsv").read_text().splitlines()
+    assert lines[1:] == ['"5\'-AMP"\t1', '"peak #2"\t2']
+
+
+def test_what_metaboanalyst_does_not_accept_is_pointed_out(tmp_path):
+    study = make_dataset([[-1], [2]], {"group": ["x", "y"]}, {"variable_id": ["β-Alanine"]})
+    names, signs = run_node("write_dataset", study, path=str(tmp_path / "d.csv"), format="metaboanalyst").warnings
+    assert ("'β-Alanine'" in names, "negative" in signs) == (True, True)
+
+
+@pytest.mark.parametrize(("source", "target"), [("spectra.csv#s1", "spectra.csv"), ("urine/10", "urine/10/d.csv")])
+def test_raw_data_is_not_written_to_even_with_overwrite(tmp_path, source, target):
+    study = make_dataset([[1.5]], {"path": [str(tmp_path / source)]})
+    with pytest.raises(UserError, match="raw data"):
+        run_node("write_dataset", study, path=str(tmp_path / target), overwrite=True)
+
+
+def test_values_that_the_table_of_variables_lacks_are_pointed_out(tmp_path):
+    write(make_dataset([[1.5]]), tmp_path, "csv").write_text("sample_id,v1,v2\ns1,1.5,2.5\n")
+    assert "'v2'" in run_node("read_features", path=str(tmp_path / "d.csv")).warnings[0]
+
+
 def test_mztab_has_full_rows_no_exponents_and_the_means_of_its_groups(tmp_path):
     study = make_dataset([[1e-9, 2], [3e-9, np.nan], [1e22, 4]], {"group": ["x", "x", "y"]}, {"mz": [118.1, None]})
     lines = [line.split("\t") for line in write(study, tmp_path, "mztab").read_text().splitlines() if line]

@@ -1,6 +1,7 @@
 """Columns of text that describe samples or variables, turned into typed columns."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -79,10 +80,23 @@ class Annotations:
 
 @lru_cache(maxsize=1024)
 def column_key(name: str) -> str:
-    """`name_key`, but a percent sign counts, and ISA-Tab's wrapping does not."""
-    return name_key(
-        re.sub(r"^(Characteristics|Parameter Value|Comment|Factor Value) ?\[", "", name).replace("%", "pct")
-    )
+    """`name_key`, but a percent sign counts, and accents and ISA-Tab's wrapping do not."""
+    name = re.sub(r"^(Characteristics|Parameter Value|Comment|Factor Value) ?\[", "", name)
+    return name_key(without_accents(name).replace("%", "pct"))
+
+
+def without_accents(name: str) -> str:
+    return name if name.isascii() else re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", name))
+
+
+def without_unit(name: str) -> str:
+    """'Age (years)' -> 'Age'"""
+    return re.sub(r"(?<=\S) ?(\([^()]*\)|\[[^][]*\])$", "", name) if name.endswith((")", "]")) else name
+
+
+def keys(words: str) -> tuple[str, ...]:
+    """A vocabulary as `column_key` spells it, the likeliest first."""
+    return tuple(words.split())
 
 
 def unique_names(names: Sequence[str], reserved: Collection[str] = ()) -> list[str]:

@@ -9,31 +9,28 @@ import numpy as np
 import pyarrow as pa
 
 from metabonodes.errors import UserError, name_some
-from metabonodes.formats.annotations import Annotations, column_key, unique_names
-from metabonodes.formats.tabular import name_key
+from metabonodes.formats.annotations import Annotations, column_key, keys, unique_names, without_unit
 from metabonodes.tables import NUMBER, TEXT, to_array
-
-
-def keys(words: str) -> tuple[str, ...]:
-    """A vocabulary as `column_key` spells it, the likeliest first."""
-    return tuple(words.split())
-
 
 SAMPLE_ID_NAMES = keys(
     "sampleid sample samplename samplefilename filename file rawfile datafile datafilename filepath qcname samples "
     "samplenames sampleids samplemetadata msassayname assayname injection injectionname run runname experiment "
-    "expno spectrum id name identifier samplecode sampleno samplenumber patientid subjectid patient subject"
+    "expno spectrum id name identifier samplecode sampleno samplenumber patientid subjectid patient subject "
+    "sampleidentification animalid mouseid ratid animal probenname probenid probe echantillon muestra campione"
 )
 SAMPLE_COLUMNS = {
-    "sample_type": keys("sampletype attributesampletype filetype injectiontype samplerole qctype type role samptype"),
+    "sample_type": keys(
+        "sampletype attributesampletype filetype injectiontype samplerole qctype type role samptype probentyp typ tipo"
+    ),
     "batch": keys("batch batchid correctionbatch analyticalbatch batchnumber batchno batchnr batchname runbatch"),
     "injection_order": keys(
         "injectionorder runorder order injorder acquisitionorder analyticalorder analysisorder sampleorder "
-        "injectionnumber injectionno injectionsequence injectionindex runnumber"
+        "injectionnumber injectionno injectionsequence injectionindex runnumber injno injnr injectionnr "
+        "messreihenfolge injektionsreihenfolge reihenfolge ordredinjection ordre ordendeinyeccion orden"
     ),
     "group": keys(
-        "group class samplegroup sampleclass groups classes classid groupname attributegroup label condition "
-        "treatment phenotype"
+        "group class samplegroup sampleclass groups classes classid groupname attributegroup condition "
+        "treatment phenotype gruppe groupe grupo gruppo groep behandlung traitement tratamiento label"
     ),
     "dilution": keys(
         "dilution dilutionpct concentrationpct concpct relativeconcentration relativeconcentrationpct "
@@ -44,18 +41,21 @@ SAMPLE_FACTS = frozenset(key for names in SAMPLE_COLUMNS.values() for key in nam
 # Numbers that describe a sample, and so are no variables in a table with samples in rows.
 _COVARIATES = keys(
     "age bmi weight bodyweight height sex gender time timepoint day week visit dose replicate rep subject subjectid "
-    "patient patientid plate well osmolality ph factor appliedfactor cluster"
+    "patient patientid plate well osmolality ph factor appliedfactor cluster cage litter smoker smoking sampleweight "
+    "tissueweight wetweight dryweight freshweight samplevolume injectionvolume volume cellcount cellnumber od600 "
+    "specificgravity date year month hours days weeks years ageyears weightg weightkg weightmg "
+    "alter gewicht einwaage geschlecht poids sexe edad peso sexo"
 )
 _TYPE_WORDS = {
     "sample": keys(
         "sample samples studysample experimentalsample biologicalsample subject unk analyte assay study "
-        "echant echantillon"
+        "echant echantillon probe muestra campione"
     ),
     "qc": keys(
         "qc qcs pool pools pooled pooledqc qcpool qcpooled poolqc pqc qcsample pooledsample qualitycontrol "
         "qualitycontrolsample pooledqualitycontrol pooledqualitycontrolsample studypool studyreference"
     ),
-    "blank": keys("blank blanks blk blanc"),
+    "blank": keys("blank blanks blk blanc blanco bianco leerwert blindwert leerprobe blindprobe"),
     "dilution": keys("dilution dilutionqc qcdilution dilutedqc dqc dilutionseries serialdilution linearityreference"),
     "reference": keys(
         "externalreference longtermreference ltr methodreference referencecompound referencematerial "
@@ -80,8 +80,8 @@ class SampleDescription:
 
 def describes_samples(name: str) -> bool:
     """Whether a column's name is that of an id or a usual fact about samples."""
-    key = column_key(name)
-    return key in SAMPLE_FACTS or key in SAMPLE_ID_NAMES or key in _COVARIATES
+    key = column_key(without_unit(name))
+    return key in SAMPLE_FACTS or key in SAMPLE_ID_NAMES or key in _COVARIATES or column_key(name) in SAMPLE_FACTS
 
 
 def describe_samples(
@@ -94,7 +94,7 @@ def describe_samples(
 
     `chosen` names the given column for a standard one; `labels` adds words for sample types.
     """
-    words = _TYPE_OF_WORD | {name_key(label): kind for label, kind in (labels or {}).items()}
+    words = _TYPE_OF_WORD | {column_key(label): kind for label, kind in (labels or {}).items()}
     sources = _find_sources(given, chosen or {}, words)
     standard = {ours: _convert(given, ours, theirs, words, warn) for ours, theirs in sources.items()}
     others = [name for name in given.columns if sources.get(name) != name]
@@ -151,19 +151,26 @@ def _labels(given: Annotations, column: str, warn: Callable[[str], None]) -> lis
     labels = given.text(column)
     if all(re.fullmatch(r"\d+\.0", label) for label in labels if label):
         labels = [label and label.removesuffix(".0") for label in labels]
-    spellings: dict[str, list[str]] = {}
-    for label in dict.fromkeys(filter(None, labels)):
-        spellings.setdefault(" ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".").split()), []).append(
-            label
+    filled = [label for label in labels if label]
+    if 1 < len(filled) == len(set(filled)) <= len(labels) / 2:
+        warn(
+            f"Column '{column}' gives each of its labels to one sample only. If a label also holds for the empty "
+            "cells below it, fill them in."
         )
+    spellings: dict[str, list[str]] = {}
+    for label in dict.fromkeys(filled):
+        plain = " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".").split())
+        spellings.setdefault(plain, []).append(label)
     if alike := [label for same in spellings.values() if len(same) > 1 for label in same]:
         warn(f"Column '{column}' has labels that look alike but count as different: {name_some(alike, 6)}.")
     return labels
 
 
 def _type_of(label: str, words: Mapping[str, str]) -> str | None:
-    key = name_key(label)
-    return words.get(key) or ("blank" if "blank" in key else "qc" if re.fullmatch(r"qc\d+", key) else None)
+    """QCs and blanks may be numbered."""
+    key = column_key(label)
+    numbered = words.get(key.rstrip("0123456789")) if len(key) > 2 and key.startswith(("qc", "pool", "bl")) else None
+    return words.get(key) or numbered or ("blank" if "blank" in key else None)
 
 
 def _names_types(cells: Sequence[str | None], words: Mapping[str, str]) -> bool:
@@ -176,9 +183,12 @@ def _sample_types(
     labels, vocabulary = given.text(column), {**_VAGUE_WORDS, **words}
     kinds = [label and _type_of(label, vocabulary) for label in labels]
     unknown = sorted({label for label, kind in zip(labels, kinds, strict=True) if label and not kind})
-    if unknown and "sample" not in kinds:  # then they are the study's groups, whatever they are called
-        kinds = [label and (_type_of(label, words) or "sample") for label in labels]
-    elif unknown:
+    if not any(kinds):  # urine and plasma, say, which must not undo the types that the names gave
+        return kinds
+    if unknown and "sample" not in kinds:  # then they are the study's groups, unless they are QCs of another kind
+        unknown = [label for label in unknown if "QC" in label]
+        kinds = [label and (_type_of(label, words) or ("" if label in unknown else "sample")) for label in labels]
+    if unknown:
         warn(
             f"The sample types {name_some(unknown)} are not known, so those rows count as neither study samples, QCs "
             "nor blanks. To change that, name them in the settings of Add Sample Sheet."

@@ -45,17 +45,24 @@ def without_extension(name: str) -> str:
 
 
 def join_sheet(path: Path, ids: Sequence[str], *, id_column: str = "", sheet: str = "") -> JoinedSheet:
-    """Match sample ids to the rows of the first sheet that has any of them. No match at all is refused."""
-    refusals = []
+    """Match sample ids to the rows of the sheet that has most of them. No match at all is refused."""
+    refusals, joined = [], {}
     for file in sheets_of(path, sheet):
         try:
             table = _table_of(file, ids)
-            return _join(
-                table, ids, _named_column(table, id_column) if id_column else _best_column(table, ids), "sample"
-            )
+            column = _named_column(table, id_column) if id_column else _best_column(table, ids)
+            joined[file.sheet] = _join(table, ids, column, "sample")
         except UserError as error:
             refusals.append(error)
-    raise refusals[0]
+    if not joined:
+        raise refusals[0]
+    best = min(joined, key=lambda name: joined[name].rows.count(None))
+    if others := [name for name in joined if name != best]:
+        joined[best].warnings.append(
+            f"Sheet '{best}' of '{path.name}' was read, but samples are also listed in {name_some(others)}. To read "
+            "another, set 'Sheet'; to read several, use this node once for each."
+        )
+    return joined[best]
 
 
 def join_metadata(file: TableFile, ids: Sequence[str], what: str) -> JoinedSheet:
@@ -113,12 +120,31 @@ def _best_column(table: Table, ids: Sequence[str]) -> int:
             return first
         words = [name for name in ids if re.search(r"[^\W\d]", name)]
         n_matched |= {i: len(_match(words, table.text(i))) for i, key in enumerate(keys) if key not in SAMPLE_FACTS}
-    return max(n_matched, key=n_matched.__getitem__)
+    best = max(n_matched, key=n_matched.__getitem__)
+    if rival := _rival_column(table, best, ids):
+        table.warnings.append(
+            f"Samples were matched by column '{table.header[best]}' of '{table.file.name}', but '{rival}' holds their "
+            "ids too, in other rows. If that is the right one, enter it as 'Id column'."
+        )
+    return best
+
+
+def _rival_column(table: Table, chosen: int, ids: Sequence[str]) -> str:
+    """Where samples are numbered, so may be the rows, tubes or animals."""
+    wanted = set(ids).intersection(table.text(chosen))
+    is_sure = column_key(table.header[chosen]).startswith(("sample", "file"))
+    for index, name in enumerate(table.header if wanted and not is_sure else []):
+        cells = table.text(index)
+        if column_key(name) not in SAMPLE_FACTS and wanted <= set(cells) and cells != table.text(chosen):
+            return name
+    return ""
 
 
 def _join(table: Table, ids: Sequence[str], column: int, what: str) -> JoinedSheet:
     names = table.text(column)
     found = _match(ids, names)
+    if not found and len(set(ids).intersection(table.header)) > 1:
+        raise UserError(f"'{table.file.name}' has a column for each {what}, but needs a row for each. Transpose it.")
     if ids and not found:
         raise UserError(
             f"None of the {what} ids ({name_some(ids, 3)}) is in '{table.file.name}', whose column "

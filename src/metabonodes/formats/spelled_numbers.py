@@ -10,7 +10,8 @@ from metabonodes.errors import UserError
 
 MISSING_WORDS = frozenset(
     {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d.", "n.a.", "n/f", "-", "--", "\u2013", "\u2014"}
-    | {"<lod", "< lod", "<loq", "< loq", "<lloq", "< lloq", "bdl", "blq", "n.q."}
+    | {"<lod", "< lod", "<loq", "< loq", "<lloq", "< lloq", "bdl", "blq", "n.q.", "below lod", "below loq"}
+    | {"not found", "not detected", "no peak", "nf", "n.d", "n/d", "n.n.", "n.b.", "#nv"}
 )
 
 _PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u2019": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
@@ -26,10 +27,16 @@ _SPELLING = {
 _GROUPING = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
 _SIMPLE = re.compile(r"-?\d{1,30}(?:\.\d+)?", re.ASCII)  # nearly every cell, and worth a short cut
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_UNQUANTIFIED = re.compile(r"< ?\d[\d.,]*(?:[eE][+-]?\d+)?|#[A-Z\u00a1][A-Z/0]+[!?]")
 
 
 def is_missing(cell: str) -> bool:
     return cell.lower() in MISSING_WORDS
+
+
+def is_unquantified(cell: str) -> bool:
+    """Whether the cell stands for a measurement without giving it: a limit such as <0.5, or Excel's #DIV/0!."""
+    return cell.startswith(("<", "#")) and bool(_UNQUANTIFIED.fullmatch(cell))
 
 
 def read_number(cell: str, decimal_mark: str) -> float | None:

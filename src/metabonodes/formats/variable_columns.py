@@ -9,8 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from metabonodes.errors import name_some
-from metabonodes.formats.annotations import Annotations, column_key, unique_names
-from metabonodes.formats.sample_columns import keys
+from metabonodes.formats.annotations import Annotations, column_key, keys, unique_names
 from metabonodes.formats.spelled_numbers import is_missing, is_number
 from metabonodes.tables import NUMBER, TEXT, to_array
 
@@ -19,17 +18,19 @@ TimeUnit = Literal["auto", "seconds", "minutes"]
 VARIABLE_ID_NAMES = keys(
     "variableid featureid alignmentid rowid idnumber feature features id uid compoundid compoundsid "
     "gceicompoundsid cpdid peakid rownames datamatrix variablemetadata variable compound metabolite metabolites "
-    "name metabolitename compoundname metaboliteidentification peak bucketlabel"
+    "name metabolitename compoundname metaboliteidentification peak bucketlabel biochemical analyte "
+    "molecule lipid metabolit substanz verbindung compose metabolito compuesto"
 )
-_SECONDS = keys("rts rtsec rtseconds rtinseconds retentiontimes retentiontimesec retentiontimeinseconds")
-_MINUTES = keys(
-    "rtmin rtmins rtminutes rtinmin averagertmin retentiontimemin retentiontimemins retentiontimeminutes "
-    "retentiontimeinminutes"
+_UNSTATED = keys(
+    "rtmed rt rtime retentiontime rowretentiontime averagert medrt rtavg rettime meanrt observedrt measuredrt "
+    "retentionszeit tempsderetention tiempoderetencion"
 )
-_UNSTATED = keys("rtmed rt rtime retentiontime rowretentiontime averagert medrt rtavg rettime")
+_SECONDS = tuple(name + unit for name in (*_UNSTATED, "tr") for unit in keys("s sec seconds inseconds"))
+_MINUTES = tuple(name + unit for name in (*_UNSTATED, "tr") for unit in keys("min mins minutes inmin inminutes"))
 _NUMBERS = {
-    "mz": keys("mz mzmed rowmz averagemz masstocharge expmasstocharge medmz moverz referencemz quantmass quantion"),
-    "ccs": keys("ccs rowccs averageccs ccsangstrom2 ccså2 collisioncrosssection"),
+    "mz": keys("mz mzmed rowmz averagemz masstocharge expmasstocharge medmz moverz referencemz quantmass quantion")
+    + keys("precursormz observedmz measuredmz experimentalmz meanmz mzmeas mzvalue mzda masschargeratio"),
+    "ccs": keys("ccs rowccs averageccs ccsangstrom2 ccsa2 collisioncrosssection"),
     "neutral_mass": keys("neutralmass neutralmassda calcmw molecularweight neutralmmass mass"),
     "ppm": keys("ppm chemicalshift"),
 }
@@ -62,7 +63,7 @@ def describe_variables(
     The unit of the retention time is `unit`, else the one in its column's name, else the program's `usual_unit`.
     """
     # XCMS's rtmin is the start of the peak; beside rtmax it is no time in minutes.
-    times = (*_SECONDS, *(_MINUTES[1:] if given.find(["rtmax"]) else _MINUTES), *_UNSTATED)
+    times = [name for name in (*_SECONDS, *_MINUTES, *_UNSTATED) if name != "rtmin" or not given.find(["rtmax"])]
     spellings = {"mz": _NUMBERS["mz"], "rt_s": times, **_NUMBERS, "charge": _CHARGE, **_TEXTS}
     sources = {ours: theirs for ours, names in spellings.items() if (theirs := given.find(names))}
     columns: dict[str, pa.Array] = {}

@@ -1,24 +1,21 @@
-"""The cells of Excel workbooks, as text."""
+"""The cells of Excel and LibreOffice workbooks, as text."""
 
 import datetime
 import hashlib
-import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
+from xml.parsers.expat import ExpatError
 
 from metabonodes.errors import UserError, name_some
 from metabonodes.formats.text_file import unreadable
+from metabonodes.formats.workbook_limits import inspect_archive
 from metabonodes.progress import Progress, no_progress
 
-MAX_WORKBOOK_BYTES = 2 * 2**30  # after unpacking
-MAX_SHEET_CELLS = 50_000_000  # the rectangle from A1 to the last cell in use
-
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_CELL_ADDRESS = re.compile(rb"""r=["']([A-Za-z]+)(\d+)["'][^>/]*>""")  # not the empty cells, which end in />
 
 
 def is_workbook(path: Path) -> bool:
@@ -55,17 +52,31 @@ class Workbook:
         self._sheet, self.sheet = first, first.name
 
     def rows(self, progress: Progress = no_progress) -> Iterator[list[str]]:
-        """Every row from the first. Numbers have a decimal point and all their digits; dates are ISO 8601."""
+        """Every row from the first. Numbers have a decimal point and all their digits; dates are ISO 8601.
+
+        A cell that is merged down a column, as a group beside its samples is, counts in each of its rows.
+        """
+        first_column = (self._sheet.start or (0, 0))[1]
+        merged: dict[int, dict[int, int]] = {}  # first row -> column -> last row
+        for (top, left), (bottom, right) in self._sheet.merged_cell_ranges or []:
+            if left == right >= first_column:
+                merged.setdefault(top, {})[left - first_column] = bottom
+        running: dict[int, tuple[int, str]] = {}  # column -> last row, text
         for index, cells in enumerate(self._sheet.iter_rows()):
             progress(index / (self._sheet.total_height + 1))
-            yield [_as_text(cell) for cell in cells]
+            texts = [_as_text(cell) for cell in cells]
+            running = {column: cell for column, cell in running.items() if cell[0] >= index}
+            for column, (_, text) in running.items():
+                texts[column] = texts[column] or text
+            running |= {i: (last, texts[i]) for i, last in merged.get(index, {}).items() if i < len(texts)}
+            yield texts
 
 
 @contextmanager
 def _refusing_damage(path: Path) -> Iterator[None]:
     from python_calamine import CalamineError
 
-    expected = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
+    expected = (CalamineError, ExpatError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
     try:
         yield
     except BaseException as error:
@@ -79,38 +90,8 @@ def _refusing_damage(path: Path) -> Iterator[None]:
 
 @lru_cache(maxsize=1)  # each sheet of a file is opened by itself
 def _inspect(path: Path, _digest: bytes) -> bool:
-    """Refuse a workbook that is too large, and tell whether a cell holds an error, which calamine gives as empty."""
-    if _signature(path) == _OLD_EXCEL:  # its sheets end at 65,536 rows of 256 columns
-        return False
-    with zipfile.ZipFile(path) as archive:
-        parts = archive.infolist()
-        if sum(part.file_size for part in parts) > MAX_WORKBOOK_BYTES:
-            raise UserError(f"'{path.name}' unpacks to more than {MAX_WORKBOOK_BYTES // 2**30} GB. Save it as CSV.")
-        # Every part is read to its end, because calamine does not compare the checksums.
-        with_errors = [_inspect_part(path, archive, part) for part in parts]
-    return any(with_errors)
-
-
-def _inspect_part(path: Path, archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> bool:
-    """Calamine fills the whole rectangle of a sheet, so one stray cell far away would exhaust the memory."""
-    height, width, has_errors, block = 0, 0, False, b""
-    with archive.open(part) as stream:
-        while following := stream.read(2**20):
-            block = block[-200:] + following
-            has_errors = has_errors or b' t="e"' in block
-            if "worksheets/" in part.filename and (addresses := _CELL_ADDRESS.findall(block)):
-                letters, numbers = ({address[side] for address in addresses} for side in (0, 1))
-                height, width = max(height, *map(int, numbers)), max(width, *map(_column_number, letters))
-            if height * width > MAX_SHEET_CELLS:
-                raise UserError(
-                    f"A sheet of '{path.name}' spans more than {MAX_SHEET_CELLS:,} cells. Delete stray cells far "
-                    "outside the table, or save it as CSV."
-                )
-    return has_errors
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(letters.upper()[:-9:-1]))
+    """Whether a cell holds an error. The sheets of old Excel files end at 65,536 rows of 256 columns."""
+    return _signature(path) != _OLD_EXCEL and inspect_archive(path)
 
 
 def _as_text(cell: object) -> str:

@@ -18,6 +18,7 @@ MAX_MATRIX_CELLS = 500_000_000
 MAX_COLUMNS = 1_000_000
 
 _BLOCK_CELLS = 250_000
+_UNQUANTIFIED = "All such limits and errors were read as missing values."
 _GLUE = "\0"  # stands between the cells of a row; no text file holds it
 
 
@@ -84,6 +85,7 @@ def _full_rows(file: TableFile, layout: Layout, progress: Progress) -> Iterator[
     """Each row of the body with exactly as many cells as the header, glued into one string."""
     header, start = layout.header.cells, max(layout.header.line, layout.last_header_line)
     needed, notes, last_is_short, line = max(layout.value_columns) + 1, [], False, 0
+    after_gap = False  # notes stand apart from the table
     for line, record in file.records(progress):
         if line <= start:
             continue
@@ -92,27 +94,37 @@ def _full_rows(file: TableFile, layout: Layout, progress: Progress) -> Iterator[
         if layout.row_prefix and first != layout.row_prefix:
             continue
         last_is_short = False
-        if text.count(_GLUE) + 1 == len(header) and first and first != header[0] and first[0] != "#":
+        if text.count(_GLUE) + 1 == len(header) and first and first != header[0] and first[0] != "#" and not after_gap:
             yield line, text
             continue
         cells = file.cells_of(record)
         filled = without_empty_end(cells)
         is_data = len(cells) == len(header) and spelled.is_number(cells[needed - 1])
+        after_gap = after_gap or not filled
         if not filled or (is_comment(cells) and not is_data) or filled == without_empty_end(header):
             continue
         if len(filled) > len(header):
             raise too_many_cells(file, line)
+        is_note = after_gap and _is_note(filled, layout)
         last_is_short = len(cells) < len(without_empty_end(header))
-        if len(cells) == 1 or not (cells[0] or _names_or_measures(cells, layout)):  # a footer, or a row of units
+        if is_note or len(cells) == 1 or not (cells[0] or _names_or_measures(cells, layout)):
             notes.append(line)
         elif len(cells) < needed:
             raise too_few_cells(file, line)
         else:
+            after_gap = False
             yield line, _GLUE.join([*text.split(_GLUE), *[""] * (len(header) - len(cells))][: len(header)])
     if file.ends_in_mid_line and last_is_short:
         raise too_few_cells(file, line)
     if notes:
         file.warnings.append(f"These lines of '{file.name}' hold no values and were passed over: {name_some(notes)}.")
+
+
+def _is_note(cells: list[str], layout: Layout) -> bool:
+    """A few words, and no number or NA."""
+    words = [cell for cell in cells if cell]
+    is_short = len(words) <= min(3, len(layout.header.cells) / 2)
+    return is_short and not any(spelled.is_number(cell) or spelled.is_missing(cell) for cell in words)
 
 
 def _names_or_measures(cells: list[str], layout: Layout) -> bool:
@@ -124,6 +136,11 @@ def _to_numbers(cells: pa.Array, mark: DecimalMark, where: Callable[[int], str])
     if (numbers := _plain_numbers(cells, mark)) is not None:
         return numbers
     texts = [trim(cell) for cell in cells.to_pylist()]
+    if unquantified := [index for index, text in enumerate(texts) if spelled.is_unquantified(text)]:
+        if not any(_UNQUANTIFIED in warning for warning in mark.file.warnings):
+            mark.file.warnings.append(f"{where(unquantified[0])} holds '{texts[unquantified[0]]}'. {_UNQUANTIFIED}")
+        for index in unquantified:
+            texts[index] = ""
     mark.learn(iter(texts) if not mark.file.sheet else iter(()))
     _refuse_other_mark(texts, mark.mark, where)
     return spelled.parse_numbers(texts, where, mark)

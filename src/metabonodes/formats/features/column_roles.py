@@ -1,10 +1,11 @@
 """Telling measurements from the other columns of a table that does not mark them."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from metabonodes.formats.annotations import column_key
-from metabonodes.formats.sample_columns import describes_samples, keys
+from metabonodes.formats.annotations import column_key, keys, without_accents, without_unit
+from metabonodes.formats.sample_columns import describes_samples
 from metabonodes.formats.spelled_numbers import read_number
 from metabonodes.formats.variable_columns import KNOWN_NAMES, VARIABLE_ID_NAMES
 
@@ -24,18 +25,44 @@ _ASARI = keys(
 _GENERAL = keys(
     "index no number row ri retentionindex drifttime mobility exactmass monoisotopicmass mw polarity mode ionmode "
     "hmdb hmdbid kegg keggid pubchem pubchemid pubchemcid chebi chebiid cas inchikey comment comments notes "
-    "annotation msilevel block bin excluded exclusion source unit fwhm peakwidth sn masserror masserrorppm errorppm"
+    "annotation msilevel block bin excluded exclusion source unit fwhm peakwidth sn masserror masserrorppm errorppm "
+    "lod loq lloq uloq ce collisionenergy quality frequency biotransformation identifications fillpct dotproduct "
+    "reversedotproduct expectedrtdiff ppmdiff"
 )
 _VARIABLE_FACTS = frozenset((*KNOWN_NAMES, *VARIABLE_ID_NAMES, *_XCMS, *_MASS_PROFILER, *_MAF, *_ASARI, *_GENERAL))
-_ALWAYS_SUMMARY = frozenset(keys("mean average avg median stdev stddev rsd pvalue pval qvalue padj fdr anova log2 vip"))
-_OFTEN_SUMMARY = frozenset(keys("sum total max maximum min minimum sd std sem cv fold fc ratio count score value"))
-_SUMMARY_ROWS = frozenset(keys("total sum grandtotal mean average median stdev sd rsd cv"))
+_FACT_WORDS = frozenset(keys("mz rt retention mass lod loq lloq uloq id parent"))
+_ION = re.compile(r"\[\d?M[+-].*\]\d?[+-]?")
+_ALWAYS_SUMMARY = frozenset(
+    keys("mean average avg median stdev stddev rsd pvalue pval qvalue padj fdr anova log2 vip ttest")
+    + keys("mittelwert stabw standardabweichung moyenne ecarttype promedio desviacion gemiddelde")
+)
+_OFTEN_SUMMARY = frozenset(
+    keys("sum total max maximum min minimum sd std sem cv fold fc ratio count score value")
+    + keys("summe gesamt somme suma totale vk")
+)
+# A row called FC may be free cholesterol, and one called Std a standard.
+_SUMMARY_ROW_WORDS = _ALWAYS_SUMMARY | (_OFTEN_SUMMARY - set(keys("fc std ratio count score value")))
+_FILLERS = frozenset(keys("of all the grand area areas peak peaks intensity signal ion current change standard"))
+_LONE_STATISTICS = ("n", "p", "q", "SE", "TIC", "Standard deviation")  # in another case, they may name a sample
 _WORDS = re.compile(r"(?i:log2)|[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
+_HYPHENATED = re.compile(r"\b([pqt]|ecart)[- .](value|test|type)", re.I)
+_MEASURE = "(?P<measure>(?:peak )?(?:area|height)|raw|normali[sz]ed|norm|rt|m/z|mass|s/n|conc|concentration)"
+_MEASURE_LAST = re.compile(rf"(?P<stem>.*[^ _.:(\[])[ _.:(\[]+{_MEASURE}[.)\]]?", re.I)
+_MEASURE_FIRST = re.compile(rf"\[?{_MEASURE}[\]:] ?(?P<stem>.+)", re.I)
+_RAW_MEASURES = ("area", "peak area", "raw", "", "conc", "concentration", "height", "peak height")
 
 
 def describes_variables(name: str) -> bool:
     """Whether a column is known to be no sample. MassProfiler's repeated `SD` may have been numbered on the way."""
-    return column_key(re.sub(r" ?\(#?\d+\)$|(?<=SD)[._]\d$", "", name)) in _VARIABLE_FACTS
+    bare = without_unit(re.sub(r"(?<=SD)[._]\d$", "", name))
+    return column_key(name) in _VARIABLE_FACTS or column_key(bare) in _VARIABLE_FACTS or bool(_ION.fullmatch(name))
+
+
+def may_describe_variables(name: str) -> bool:
+    """'Product m/z' or 'Expected RT', but not the samples 'RT_1' or 'MZ a'."""
+    bare = without_unit(name)
+    words = [] if re.search(r"[\d_]", bare) else _words(bare.replace("m/z", "mz"))
+    return bool(_FACT_WORDS.intersection(words)) and min(map(len, words)) > 1
 
 
 def is_no_variable(name: str) -> bool:
@@ -44,13 +71,47 @@ def is_no_variable(name: str) -> bool:
 
 
 def is_summary_column(name: str) -> bool:
-    """'QC mean' or 'CV (%)', but not the numbered samples 'SD_01' or 'Max2'."""
-    words = {word.lower() for word in _WORDS.findall(name)}
-    return bool(words & _ALWAYS_SUMMARY or (words & _OFTEN_SUMMARY and not re.search(r"\d", name)))
+    """'QC mean', 'CV% QC1' or 'FC T1/T0', but not the numbered samples 'SD_01' or 'Max2'."""
+    is_numbered = re.search(r"\d", name) and not re.search(r"[%/]| vs\b", name)
+    return names_statistic(name) or bool(_OFTEN_SUMMARY.intersection(_words(name)) and not is_numbered)
+
+
+def names_statistic(name: str) -> bool:
+    """Whether the name is surely no sample's: 'Mean of controls' or 'SD', but not 'SD rat'."""
+    return bool(_ALWAYS_SUMMARY.intersection(_words(name))) or is_summary_row(name)
 
 
 def is_summary_row(name: str) -> bool:
-    return column_key(name) in _SUMMARY_ROWS
+    """'Total' or 'Sum of all peaks', but not the variable 'Total cholesterol'."""
+    if re.search(r"\d", name):
+        return False
+    words = set(_words(without_unit(name))) - _FILLERS
+    return name in _LONE_STATISTICS or (bool(words) and words <= _SUMMARY_ROW_WORDS)
+
+
+def name_pattern(name: str) -> str:
+    """What the names of a series, such as S1 and S12, have in common."""
+    return re.sub(r"\d+", "0", name)
+
+
+def other_measures(names: Sequence[str]) -> list[int]:
+    """Where each name comes several times, as 'S1 Area' and '[RT] S1' do, the places of all but the rawest."""
+    parts = list(map(_split_measure, names))
+    measures = {measure for _, measure in parts}
+    stems = Counter(stem for stem, _ in set(parts))
+    taken = next((measure for measure in _RAW_MEASURES if measure in measures), None)
+    if taken is None or sum(count for count in stems.values() if count > 1) <= len(names) / 2:
+        return []
+    return [place for place, (stem, measure) in enumerate(parts) if measure != taken and stems[stem] > 1]
+
+
+def _split_measure(name: str) -> tuple[str, str]:
+    found = _MEASURE_LAST.fullmatch(name) or _MEASURE_FIRST.fullmatch(name)
+    return (found["stem"], found["measure"].lower()) if found else (name, "")
+
+
+def _words(name: str) -> list[str]:
+    return [word.lower() for word in _WORDS.findall(_HYPHENATED.sub(r"\1\2", without_accents(name)))]
 
 
 def count_class_columns(n_peaks: Sequence[str], following: Iterable[Sequence[str]]) -> int:

@@ -28,7 +28,9 @@ def mark_gaps(
         markers, tell = [number], note
     elif layout.not_found is not None:
         markers, tell = list(dict.fromkeys([layout.not_found, 0])), note
-    elif layout.is_own or (values < 0).any():  # among logs or centred values, zero is a number like any other
+    elif (
+        layout.is_own or layout.keeps_zeros or (values < 0).any()
+    ):  # among logs or centred values, zero is a number like any other
         markers, tell = [], warn
         if n_zeros := int(np.count_nonzero(values == 0)):
             warn(f"{counted(n_zeros, 'zero')} stayed as measured. If they mean 'not found', set 'Missing values'.")

@@ -1,31 +1,48 @@
-"""Finding the header of a plain table among titles, notes and rows of labels."""
+"""Finding the header of a plain table among titles, notes, units and rows of labels."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from metabonodes.errors import UserError
-from metabonodes.formats.annotations import column_key
+from metabonodes.formats.annotations import column_key, keys, without_unit
+from metabonodes.formats.features.column_roles import describes_variables, is_no_variable, is_summary_column
 from metabonodes.formats.features.layout import Head, are_numbered_classes, cell_at
-from metabonodes.formats.sample_columns import SAMPLE_FACTS
-from metabonodes.formats.spelled_numbers import is_missing, is_number
+from metabonodes.formats.sample_columns import SAMPLE_FACTS, SAMPLE_ID_NAMES, describes_samples
+from metabonodes.formats.spelled_numbers import is_missing, is_number, is_unquantified
 from metabonodes.formats.tabular import Row, count_filled, lacks_corner
-from metabonodes.formats.variable_columns import KNOWN_NAMES
+from metabonodes.formats.variable_columns import KNOWN_NAMES, VARIABLE_ID_NAMES
 
 EXPECTED = (
     "Expected: one header row, ids in the first column, then a column of numbers for each sample "
     "(id, mz, rt, Sample1, Sample2, ...) or for each variable (sample_id, group, Alanine, Citrate, ...)."
 )
-FACT_LABELS = SAMPLE_FACTS | (KNOWN_NAMES - {"name", "z"})
+
+_REFERENCE_LABEL = re.compile(r"(hmdb|kegg|pubchem|chebi)[a-z]*|(lod|loq|lloq|uloq)(calc.*|op.*)?")
+_SECOND_IDS = keys("sampleid samplecode sampleno samplenumber subjectid patientid animalid")
+_ID_NAMES = frozenset((*SAMPLE_ID_NAMES, *VARIABLE_ID_NAMES))
+_UNIT_LABELS = keys("unit units einheit einheiten unite unites unidad unidades")
+_UNIT = re.compile(
+    r"[(\[]?(-|%|s|sec|min|Da|ppm|cps|counts|area|a\.?u\.?|[mnpu\u00b5\u03bc]M|"
+    r"[mnpfu\u00b5\u03bc]?(mol|g) ?/ ?\S+( \w+)?)[)\]]?",
+    re.I,
+)
 
 
 @dataclass(frozen=True)
 class PlainTable:
-    """`fact_rows` describe the columns, as a row of classes does. `body` is the first rows of values."""
+    """`fact_rows` describe the columns, as a row of classes does. `body` is the first rows of values.
+
+    `bands` has, for each column, the label that a merged cell above the header gives it.
+    """
 
     name: str
     header: Row
     columns: list[int]  # those that hold anything
     fact_rows: list[Row]
+    units: Row | None
+    bands: dict[int, str]
     body: list[Row]
 
     def cells(self, column: int) -> list[str]:
@@ -34,18 +51,48 @@ class PlainTable:
 
 def find_table(head: Head) -> PlainTable:
     header = _find_header(head)
-    body = head.below(header)
+    above, body = head.above(header), head.below(header)
     if lacks_corner(head.file, header, body):
         header = Row(header.line, ["", *header.cells])
     columns = [index for index, name in enumerate(header.cells) if name or any(cell_at(row, index) for row in body)]
-    facts = [row for row in head.above(header) if _is_wide(row, count_filled(header)) and label_of(row) in FACT_LABELS]
-    while len(body) > 1 and (label_of(body[0]) in FACT_LABELS or _holds_labels(body[0], body[-1], columns[1:200])):
-        facts.append(body.pop(0))
-    return PlainTable(head.file.name, header, columns, facts, body)
+    facts = [row for row in above if _is_wide(row, count_filled(header)) and is_fact_row(row)]
+    numeric = [index for index in columns[1:200] if any(is_number(cell_at(row, index)) for row in body[-20:])]
+    units = None
+    while len(body) > 1:
+        if _holds_units(body[0], numeric):
+            units = body.pop(0)
+        elif is_fact_row(body[0]) or _holds_labels(body[0], body[-1], columns[1:200], numeric):
+            facts.append(body.pop(0))
+        else:
+            break
+    bands: dict[int, str] = {}
+    if above and above[-1].line == header.line - 1:
+        bands = _bands(above[-1], header, columns, numeric)
+        header = _joined_header(above[-1], header, bands)
+        facts = [row for row in facts if row != above[-1] or not bands or _is_full(row, bands)]
+        bands = {} if above[-1] in facts else bands
+    return PlainTable(head.file.name, _with_time_units(header, units), columns, facts, units, bands, body)
 
 
 def label_of(row: Row) -> str:
-    return column_key(next(cell for cell in row.cells if cell))
+    return column_key(without_unit(_first_cell(row)))
+
+
+def is_fact_row(row: Row) -> bool:
+    """Whether the row's label is that of a known fact about samples or variables."""
+    label = label_of(row)
+    describes = describes_samples(_first_cell(row)) and label not in SAMPLE_ID_NAMES
+    return describes or label in _SECOND_IDS or labels_variables(row)
+
+
+def labels_variables(row: Row) -> bool:
+    """A row of m/z values, database ids or detection limits."""
+    label = label_of(row)
+    return (label in KNOWN_NAMES and label not in ("name", "z")) or bool(_REFERENCE_LABEL.fullmatch(label))
+
+
+def _first_cell(row: Row) -> str:
+    return next(cell for cell in row.cells if cell)
 
 
 def _find_header(head: Head) -> Row:
@@ -54,14 +101,46 @@ def _find_header(head: Head) -> Row:
         raise UserError(f"'{head.file.name}' holds no table of numbers. {EXPECTED}")
     width = max(map(count_filled, head.rows))
     full = [row for row in head.rows if _is_wide(row, width)] or head.rows
+    for place, row in enumerate(full[1:6], start=1):
+        if label_of(row) in _ID_NAMES and _is_distinct(row) and all(_describes(upper, row) for upper in full[:place]):
+            return row
     worded = []
     for row, following in zip(full, [*full[1:], full[-1]], strict=True):
         if not _has_number(row):
             worded.append(row)
+        elif _numbers_the_columns(row, following, worded):
+            return row
         elif label_of(row) not in SAMPLE_FACTS or _has_number(following):  # not 'Batch, 1, 1, 2' above the names
             names = [other for other in worded if label_of(other) not in SAMPLE_FACTS or _is_distinct(other)]
-            return max(names or worded or [row], key=lambda other: len(set(other.cells) - {""}))
+            return _fittest(names or worded or [row], row)
     return full[0]
+
+
+def _describes(upper: Row, header: Row) -> bool:
+    """Whether a row is one of orders, weights or the like above the names."""
+    is_numbers = _has_number(upper) and not _has_number(header)
+    return label_of(upper) not in _ID_NAMES and (is_fact_row(upper) or is_numbers)
+
+
+def _fittest(candidates: Sequence[Row], values: Row) -> Row:
+    """Merged cells of groups leave gaps above the last columns, and rows of classes or units repeat themselves."""
+    if len(candidates) == 1:
+        return candidates[0]
+    last = [index for index, cell in enumerate(values.cells) if is_number(cell)][-2:]
+
+    def fitness(row: Row) -> tuple[bool, int]:
+        return all(cell_at(row, index) for index in last), len(set(row.cells) - {""})
+
+    return max(candidates, key=fitness)
+
+
+def _numbers_the_columns(row: Row, following: Row, worded: Sequence[Row]) -> bool:
+    """Whether a row of numbers names the samples, under a row that has only their groups."""
+    numbered = [index for index, cell in enumerate(row.cells) if is_number(cell)]
+    if any(len({cell_at(other, index) for index in numbered} - {""}) == len(numbered) for other in worded):
+        return False
+    has_no_id = not row.cells[0] and bool(following.cells[0]) and all(row.cells[i].isdigit() for i in numbered)
+    return has_no_id or label_of(row) in _ID_NAMES
 
 
 def _has_number(row: Row) -> bool:
@@ -72,15 +151,71 @@ def _is_distinct(row: Row) -> bool:
     return len(set(row.cells) - {""}) == count_filled(row)
 
 
+def _is_full(row: Row, columns: dict[int, str]) -> bool:
+    return all(cell_at(row, index) for index in columns)
+
+
 def _is_wide(row: Row, width: int) -> bool:
     """The column of ids may have no name."""
     return count_filled(row) + (width == 2 and not row.cells[0]) > max(1, width / 2)
 
 
-def _holds_labels(row: Row, values: Row, columns: Sequence[int]) -> bool:
+def _holds_units(row: Row, numeric: Sequence[int]) -> bool:
+    """A feature that was found nowhere has dashes too, but also a name."""
+    cells = [cell for index in numeric if (cell := cell_at(row, index))]
+    if not cells or any(map(is_number, row.cells)):
+        return False
+    n_units = sum(bool(_UNIT.fullmatch(cell)) and cell != "-" for cell in cells)
+    is_unnamed = not re.search(r"\w", row.cells[0])
+    return label_of(row) in _UNIT_LABELS or (is_unnamed and n_units > 0) or n_units > len(cells) / 2
+
+
+def _holds_labels(row: Row, values: Row, columns: Sequence[int], numeric: Sequence[int]) -> bool:
     """Whether the row has words or class numbers where a row of values has measurements."""
-    numeric = [index for index in columns if is_number(cell_at(values, index))]
     cells = [cell_at(row, index) for index in numeric]
     if are_numbered_classes(cells):
         return all(len(cell_at(values, index)) > 1 for index in numeric) and len(numeric) == len(columns)
-    return sum(not is_missing(cell) and not is_number(cell) for cell in cells) > max(1, len(cells) / 2)
+    n_words = sum(not (is_missing(cell) or is_number(cell) or is_unquantified(cell)) for cell in cells)
+    return n_words > max(1, len(cells) / 2)
+
+
+def _bands(upper: Row, header: Row, columns: Sequence[int], numeric: Sequence[int]) -> dict[int, str]:
+    """A merged cell has its text in its first column. A title is told from such a row by its text in the corner."""
+    corner, name = cell_at(upper, columns[0]), header.cells[columns[0]]
+    if not numeric or (corner and name not in ("", corner) and column_key(corner) not in {*SAMPLE_FACTS, *_ID_NAMES}):
+        return {}
+    named = [
+        index for index in columns if index >= numeric[0] and header.cells[index] not in ("", cell_at(upper, index))
+    ]
+    bands, label = {}, ""
+    for index in named:
+        if label := cell_at(upper, index) or label:
+            bands[index] = label
+    return bands if 1 < len(set(bands.values())) < len(bands) else {}
+
+
+def _joined_header(upper: Row, header: Row, bands: dict[int, str]) -> Row:
+    """Names may stand in the upper of two rows, and those that repeat (Rep 1, Rep 2) get their band in front."""
+    counts = Counter(header.cells[index] for index in bands)
+    first_named = next(index for index, name in enumerate(header.cells) if name)
+    cells = list(header.cells)
+    for index, name in enumerate(header.cells):
+        if index in bands and counts[name] > 1:
+            cells[index] = f"{bands[index]} {name}"
+        elif not name and (_names_a_column(over := cell_at(upper, index)) or (bands and index < first_named)):
+            cells[index] = over
+    return Row(header.line, cells)
+
+
+def _names_a_column(cell: str) -> bool:
+    return column_key(cell) not in SAMPLE_FACTS and (
+        describes_variables(cell) or is_no_variable(cell) or is_summary_column(cell)
+    )
+
+
+def _with_time_units(header: Row, units: Row | None) -> Row:
+    cells = list(header.cells)
+    for index, unit in enumerate(units.cells[: len(cells)] if units else []):
+        if column_key(unit) in ("s", "sec", "min") and column_key(cells[index] + unit) in KNOWN_NAMES:
+            cells[index] += f" ({column_key(unit)})"
+    return Row(header.line, cells)

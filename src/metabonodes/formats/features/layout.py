@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Literal
 
 from metabonodes.formats.annotations import column_key
-from metabonodes.formats.spelled_numbers import is_missing, is_number
+from metabonodes.formats.spelled_numbers import is_missing, is_number, is_unquantified
 from metabonodes.formats.tabular import MAX_TITLE_ROWS, Row, TableFile, is_comment
 from metabonodes.formats.variable_columns import TimeUnit
 
@@ -76,7 +76,9 @@ class Layout:
     time_unit: TimeUnit = "auto"
     not_found: float | None = None  # the number that the program writes for a peak that it did not find
     measure: str = ""  # what the values are, where the file offers a choice
-    is_own: bool = False  # written by us, so a zero is a zero
+    marks_values: bool = False  # the format itself says which columns hold values
+    is_own: bool = False  # written by us, so its names are to be trusted
+    keeps_zeros: bool = False  # written by us or in our manner, so a zero is a zero
     expected_rows: int | None = None
     set_aside: list[str] = field(default_factory=list)  # columns that could be mistaken for measurements
     warnings: list[str] = field(default_factory=list)
@@ -90,7 +92,7 @@ def holds_text(cells: Iterable[str]) -> bool:
     """Whether most of the first cells that are not missing are no numbers. One slip does not make a text column."""
     balance = 0
     for cell in cells:
-        if not is_missing(cell):
+        if not (is_missing(cell) or is_unquantified(cell)):
             balance += -1 if is_number(cell) else 1
             if abs(balance) >= 3:
                 break

@@ -50,7 +50,7 @@ def read_mztab(file: TableFile, molecules: bool) -> tuple[Layout, dict[str, list
     if len(set(names.values())) < len(names):
         names = {index: f"{name} {assays[index]}" for index, name in names.items()}
     id_column = first_named(header, ["variableid", f"{prefix.lower()}id"], others)
-    layout = Layout("mzTab-M", header, names, others, id_column, row_prefix=prefix, is_own=is_own)
+    layout = Layout("mzTab-M", header, names, others, id_column, row_prefix=prefix, marks_values=True, is_own=is_own)
     layout.measure = "features" if prefix == "SMF" else "molecules"
     layout.column_facts = _assay_facts(metadata, assays, is_own)
     return layout, {} if is_own else _linked_facts(file, sections, prefix)

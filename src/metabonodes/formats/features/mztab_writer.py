@@ -16,7 +16,7 @@ from metabonodes.progress import Progress, part_of
 from metabonodes.tables import number_column, text_column
 
 _POLARITIES = {"positive": "[MS, MS:1000130, positive scan, ]", "negative": "[MS, MS:1000129, negative scan, ]"}
-_UNIT = "[, , abundance as processed, ]"
+_UNIT = "[PRIDE, PRIDE:0000330, Arbitrary quantification unit, ]"
 _EXPONENT = re.compile(r"[^\t]+e[^\t]+")
 
 
@@ -42,7 +42,7 @@ def _metadata(
 ) -> Iterator[tuple[str, str]]:
     yield "mzTab-version", "2.0.0-M"
     yield "mzTab-ID", _cell(name)
-    yield "software[1]", f"[, , Metabonodes, {__version__}]"
+    yield "software[1]", f"[MS, MS:1000799, custom unreleased software tool, Metabonodes {__version__}]"
     yield "quantification_method", "[MS, MS:1002019, label-free raw feature quantitation, ]"
     for run in range(1, len(dataset.samples) + 1):
         yield f"ms_run[{run}]-location", "null"
@@ -63,13 +63,20 @@ def _metadata(
     yield "cv[1]-full_name", "PSI-MS controlled vocabulary"
     yield "cv[1]-version", "4.1"
     yield "cv[1]-uri", "https://purl.obolibrary.org/obo/ms.obo"
+    yield "cv[2]-label", "PRIDE"
+    yield "cv[2]-full_name", "PRIDE controlled vocabulary"
+    yield "cv[2]-version", "unknown"
+    yield "cv[2]-uri", "https://purl.obolibrary.org/obo/pride_cv.obo"
     yield "database[1]", '[, , "no database", null]'
     yield "database[1]-prefix", "null"
     yield "database[1]-version", "Unknown"
     yield "database[1]-uri", "null"
     yield "small_molecule-quantification_unit", _UNIT
     yield "small_molecule_feature-quantification_unit", _UNIT
-    yield "id_confidence_measure[1]", "[, , none, ]"
+    yield (
+        "id_confidence_measure[1]",
+        "[MS, MS:1002890, fragmentation score, ]",
+    )  # one is required, though no molecule has a value
 
 
 def _molecules(

@@ -7,7 +7,7 @@ import numpy as np
 
 from metabonodes.errors import UserError, name_some
 from metabonodes.formats.annotations import column_key
-from metabonodes.formats.features.header import FACT_LABELS, PlainTable, label_of
+from metabonodes.formats.features.header import PlainTable, is_fact_row, label_of, labels_variables
 from metabonodes.formats.features.layout import cell_at
 from metabonodes.formats.sample_columns import SAMPLE_FACTS, SAMPLE_ID_NAMES
 from metabonodes.formats.sample_sheet import without_extension
@@ -28,10 +28,9 @@ _CLEARLY = 1.5
 
 def find_orientation(table: PlainTable) -> tuple[bool, str]:
     """Whether the samples are rows, and a warning if nothing but the numbers told it."""
-    labels = {label_of(row) for row in table.fact_rows if row.cells[0] or label_of(row) in FACT_LABELS}
-    if labels:  # MetaboAnalyst's row of classes may have any name
-        return bool(labels & FACT_LABELS) and not labels & SAMPLE_FACTS, ""
     header, ids = [table.header.cells[index] for index in table.columns], table.cells(table.columns[0])
+    if (in_rows := _by_fact_rows(table)) is not None:
+        return in_rows, ""
     if (in_rows := _by_names(header, ids)) is not None:
         return in_rows, ""
     numbers = [[_rough_number(cell_at(row, index)) for index in table.columns[1:400]] for row in table.body]
@@ -45,6 +44,19 @@ def find_orientation(table: PlainTable) -> tuple[bool, str]:
         )
     where = "rows" if in_rows else "columns"
     return in_rows, f"Going by its numbers, the samples of '{table.name}' are its {where}. If not, set 'Format'."
+
+
+def _by_fact_rows(table: PlainTable) -> bool | None:
+    """A row of m/z describes variables. Any other row of labels is MetaboAnalyst's classes, whatever its name."""
+    rows = [row for row in table.fact_rows if row.cells[0] or is_fact_row(row)]
+    if not rows:
+        return None
+    labels = {label_of(row) for row in rows}
+    # Unless it leaves out a column of groups or batches: then it holds the classes of the compounds.
+    described = [index for index in table.columns[1:40] if column_key(table.header.cells[index]) in _ABOUT_SAMPLES]
+    if described and not any(cell_at(row, index) for row in rows for index in described) and labels <= _EITHER:
+        return True
+    return any(map(labels_variables, rows)) and not labels & (SAMPLE_FACTS - _EITHER)
 
 
 def _by_names(header: Sequence[str], first_column: Sequence[str]) -> bool | None:

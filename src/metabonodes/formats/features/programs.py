@@ -6,15 +6,15 @@ from collections.abc import Mapping
 from itertools import takewhile
 
 from metabonodes.errors import UserError, name_some
-from metabonodes.formats.annotations import column_key
+from metabonodes.formats.annotations import column_key, keys
 from metabonodes.formats.features.layout import Head, Layout, Measure, cell_at, first_named
-from metabonodes.formats.sample_columns import SAMPLE_COLUMNS, keys
+from metabonodes.formats.sample_columns import SAMPLE_COLUMNS
 from metabonodes.formats.sample_sheet import without_extension
 from metabonodes.formats.tabular import Row
 from metabonodes.formats.variable_columns import VARIABLE_ID_NAMES
 
 _MZMINE_VALUE = re.compile(
-    r"datafile:(.+):(area|height)|(.+?)(?:[ .]filtered)?[ .](?:peak|feature)[ .](area|height)", re.I
+    r"datafile:([^:]+):(area|height)|(.+?)(?:[ .]filtered)?[ .](?:peak|feature)[ .](area|height)", re.I
 )
 _MZMINE_PER_SAMPLE = re.compile(r"datafile:.+|(?!row ).+[ .](peak|feature)[ .].+", re.I)
 _DISCOVERER_VALUE = re.compile(r"(Norm\W*)?Area(?:[ .:]+(.+?)[ .]+[(（]?(F\d+)[).）]?|: (.+))", re.I)
@@ -134,7 +134,17 @@ def _layout(
         )
     taken = measure if measure != "auto" else "area" if "area" in offered else next(iter(offered))
     id_column = first_named(header, VARIABLE_ID_NAMES, others)
-    return Layout(program, header, offered[taken], others, id_column, time_unit="minutes", not_found=0, measure=taken)
+    return Layout(
+        program,
+        header,
+        offered[taken],
+        others,
+        id_column,
+        time_unit="minutes",
+        not_found=0,
+        measure=taken,
+        marks_values=True,
+    )
 
 
 def _name_after_files(layout: Layout) -> None:

@@ -4,7 +4,7 @@ table = read_feature_table(Path("peaks.csv"))
 table.dataset.values  # samples x features
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -16,11 +16,12 @@ from metabonodes.dataset import Dataset
 from metabonodes.errors import UserError, counted, name_some
 from metabonodes.formats.annotations import Annotations, unique_names
 from metabonodes.formats.features.body import Body, DecimalMark, read_body
-from metabonodes.formats.features.column_roles import is_summary_row
+from metabonodes.formats.features.doubts import doubts_about_gaps, doubts_about_samples, doubts_about_variables
 from metabonodes.formats.features.gaps import MissingRule, mark_gaps
 from metabonodes.formats.features.header import EXPECTED
 from metabonodes.formats.features.layout import PLAIN, Layout, Measure
 from metabonodes.formats.features.source import Source, find_source
+from metabonodes.formats.features.summaries import drop_summaries
 from metabonodes.formats.sample_columns import describe_samples
 from metabonodes.formats.sample_sheet import join_metadata
 from metabonodes.formats.tabular import TableFile
@@ -42,6 +43,7 @@ class Options:
     sheet: str = ""
     value_columns: Sequence[str] = ()
     other_columns: Sequence[str] = ()
+    drop_summaries: bool = True
 
 
 @dataclass
@@ -65,6 +67,9 @@ def read_feature_table(path: Path, options: Options | None = None, progress: Pro
     mark = DecimalMark(source.head, layout, options.decimal_mark)
     body = read_body(file, layout, mark, part_of(progress, 0, 0.85))
     _check_body(file, layout, body)
+    is_guessed = not layout.marks_values and not options.value_columns
+    if options.drop_summaries:
+        warnings += drop_summaries(layout, body, recalculate=is_guessed or layout.samples_in_rows)
     along_rows = _row_ids(file, layout, body), _row_annotations(source, body, mark)
     along_columns = list(layout.value_columns.values()), _column_annotations(file, layout, mark)
     (sample_ids, about_samples), (variable_ids, about_variables) = (
@@ -84,8 +89,10 @@ def read_feature_table(path: Path, options: Options | None = None, progress: Pro
         body.values if layout.samples_in_rows else np.ascontiguousarray(body.values.T),
     )
     notes.insert(0, _summary(file, layout, dataset))
-    all_warnings = [*layout.warnings, *warnings, *_doubts_about_values(dataset, layout)]
-    return FeatureTable(dataset, layout.program, described.implied, notes, list(dict.fromkeys(all_warnings)))
+    warnings += doubts_about_gaps(dataset)
+    if is_guessed and not layout.is_own:
+        warnings += doubts_about_variables(dataset) if layout.samples_in_rows else doubts_about_samples(dataset)
+    return FeatureTable(dataset, layout.program, described.implied, notes, [*dict.fromkeys(layout.warnings + warnings)])
 
 
 def _overrule_columns(file: TableFile, layout: Layout, options: Options) -> None:
@@ -118,8 +125,7 @@ def _check_value_columns(file: TableFile, layout: Layout) -> None:
         raise UserError(f"{file.place(layout.header.line)} gives column {unnamed[0]} no name. Name or remove it.")
     if layout.set_aside:
         file.warnings.append(
-            f"The columns {name_some(layout.set_aside, 8)} were not read as measurements. To change that, set 'Value "
-            "columns'."
+            f"Not read as measurements: {name_some(layout.set_aside, 8)}. To change that, set 'Value columns'."
         )
     names = list(layout.value_columns.values())[:200]
     decimals = sum(name.replace(".", "", 1).replace(",", "", 1).isdigit() and len(name) > 5 for name in names)
@@ -136,27 +142,28 @@ def _check_body(file: TableFile, layout: Layout, body: Body) -> None:
         file.warnings.append(f"'{file.name}' announces {layout.expected_rows} features but holds {len(body.lines)}.")
     if file.ends_in_mid_line:
         file.warnings.append(f"The last line of '{file.name}' has no line end. Check that the file is not cut off.")
-    if not layout.is_own:
-        _drop_summary_rows(file, layout, body)
-
-
-def _drop_summary_rows(file: TableFile, layout: Layout, body: Body) -> None:
-    labels = [body.others[index] for index in {layout.id_column, min(body.others, default=None)} if index is not None]
-    n_kept = len(body.lines)
-    while n_kept > 1 and any(is_summary_row(cells[n_kept - 1]) for cells in labels):
-        n_kept -= 1
-    if n_kept < len(body.lines):
-        file.warnings.append(
-            f"From line {body.lines[n_kept]} on, '{file.name}' holds totals or means. They were left out."
-        )
-        body.values, body.lines = body.values[:n_kept], body.lines[:n_kept]
-        body.others = {index: cells[:n_kept] for index, cells in body.others.items()}
+    if layout.id_column is not None and not layout.is_own:
+        ids, heading = body.others[layout.id_column], layout.header.cells[layout.id_column]
+        if heading and heading in ids[1:]:
+            raise UserError(
+                f"{file.place(body.lines[ids.index(heading, 1)])} starts a second table with other columns. Put the "
+                "two side by side, or into separate files."
+            )
 
 
 def _row_ids(file: TableFile, layout: Layout, body: Body) -> list[str]:
+    if layout.samples_in_rows and layout.id_column is None:
+        file.warnings.append(f"No column of '{file.name}' tells the samples apart, so they are named by their row.")
+        return [f"row_{line}" for line in body.lines]
     ids = [""] * len(body.lines) if layout.id_column is None else body.others[layout.id_column]
     if layout.samples_in_rows and "" in ids:
         raise UserError(f"{file.place(body.lines[ids.index('')])} names no sample. Name it, or remove the row.")
+    unnamed = [line for line, name in zip(body.lines, ids, strict=True) if not name]
+    if layout.program == PLAIN and 0 < len(unnamed) < len(ids) / 2:
+        file.warnings.append(
+            f"These lines of '{file.name}' have values but no name: {name_some(unnamed)}. They were read as features; "
+            "delete them if they are totals."
+        )
     return [name or f"F{row + 1}" for row, name in enumerate(ids)]
 
 
@@ -200,29 +207,17 @@ def _with_companion(own: Annotations, source: Source, what: str, ids: list[str],
     )
 
 
-def _doubts_about_values(dataset: Dataset, layout: Layout) -> Iterator[str]:
-    largest = np.fmax.reduce(dataset.values, axis=1)
-    if (empty := np.isnan(largest)).any():
-        yield f"{counted(empty.sum(), 'sample')} without any value: {name_some(dataset.sample_ids[empty])}."
-    if (unseen := np.isnan(np.fmax.reduce(dataset.values, axis=0))).any():
-        yield f"{counted(unseen.sum(), 'variable')} without any value: {name_some(dataset.variable_ids[unseen])}."
-    if empty.all() or layout.samples_in_rows or layout.is_own or layout.measure:
-        return
-    # A column of scores or counts under a name that we do not know shows by how small its numbers are.
-    usual = np.median(largest[~empty])
-    if usual > 0 and (small := largest < usual / 1000).any():
-        yield (
-            f"The columns {name_some(dataset.sample_ids[small])} hold far smaller numbers than the rest. If they are "
-            "no samples, list them under 'Other columns'."
-        )
-
-
 def _summary(file: TableFile, layout: Layout, dataset: Dataset) -> str:
     where = f"Sheet '{file.sheet}' of '{file.name}'" if file.sheet else f"'{file.name}'"
     measure = f" ({layout.measure})" if layout.measure else ""
     others = [layout.header.cells[index] for index in layout.other_columns if index != layout.id_column]
-    return (
-        f"{where} was read as {'a plain table' if layout.program == PLAIN else layout.program}{measure}: "
-        f"{counted(len(dataset.variables), 'variable')} and, in its {'rows' if layout.samples_in_rows else 'columns'}, "
-        f"{counted(len(dataset.samples), 'sample')} ({name_some(dataset.sample_ids, 3)})."
-    ) + (f" Columns that are no measurements: {name_some(others, 10)}." if others else "")
+    facts = [name for name in layout.column_facts if name != "file"]
+    program = "a plain table" if layout.program == PLAIN else layout.program
+    lines = "rows" if layout.samples_in_rows else "columns"
+    sentences = [
+        f"{where} was read as {program}{measure}: {counted(len(dataset.variables), 'variable')} and, in its {lines}, "
+        f"{counted(len(dataset.samples), 'sample')} ({name_some(dataset.sample_ids, 3)}).",
+        f"Columns that are no measurements: {name_some(others, 10)}." if others else "",
+        f"The header also gave {name_some(facts, 10)}." if facts else "",
+    ]
+    return " ".join(filter(None, sentences))

@@ -100,7 +100,12 @@ def _own_layout(program: str, header: Row, value_names: Collection[str]) -> Layo
     names = set(value_names)
     values = {index: name for index, name in enumerate(header.cells) if index and name in names}
     others = [index for index in range(len(header.cells)) if index not in values]
-    return Layout(program, header, values, others, 0, samples_in_rows=header.cells[0] == "sample_id", is_own=True)
+    layout = Layout(program, header, values, others, 0, samples_in_rows=header.cells[0] == "sample_id", is_own=True)
+    # We write the values last. What follows was added by hand, or the second table is from an earlier export.
+    layout.set_aside = [
+        header.cells[index] for index in others if index > min(values, default=0) and header.cells[index]
+    ]
+    return layout
 
 
 def _add_w4m_metadata(source: Source, paths: list[Path | None]) -> None:

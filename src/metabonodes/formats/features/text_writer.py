@@ -66,5 +66,8 @@ def write_text(
 
 
 def _quoted(cell: str) -> str:
-    """Any separator is quoted, since a spreadsheet may split at another than ours and find a formula behind it."""
-    return '"' + cell.replace('"', '""') + '"' if re.search(r'[",;|#\t\r\n]', cell) else cell
+    """Any separator is quoted, since a spreadsheet may split at another than ours and find a formula behind it.
+
+    So are # and the apostrophe of 5'-AMP, at which R's read.table, and with it W4M, would swallow rows.
+    """
+    return '"' + cell.replace('"', '""') + '"' if re.search(r"[\"',;|#\t\r\n]", cell) else cell

@@ -1,19 +1,22 @@
 """A dataset as CSV, xlsx, W4M, MetaboAnalyst or mzTab-M files, all of which `read_feature_table` reads back."""
 
+from collections import Counter
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 
 from metabonodes.dataset import Dataset
-from metabonodes.errors import name_some
+from metabonodes.errors import UserError, name_some
 from metabonodes.formats.annotations import unique_names
 from metabonodes.formats.features.companions import METABOANALYST_COLUMNS, beside, w4m_paths
 from metabonodes.formats.features.mztab_writer import write_mztab
 from metabonodes.formats.features.text_writer import write_text
 from metabonodes.formats.features.xlsx_writer import EXCEL_COLUMNS, write_workbook
-from metabonodes.formats.whole_file import whole_file, whole_files
+from metabonodes.formats.whole_file import whole_files
 from metabonodes.progress import Progress, no_progress
 from metabonodes.tables import TEXT, text_column, with_columns
 
@@ -56,7 +59,7 @@ def write_feature_table(
     if kind in ("csv", "xlsx"):
         return _write_two_tables(dataset, path, kind, export, warn, progress)
     groups = _groups(dataset, export.group_column)
-    with whole_file(path, overwrite=export.overwrite) as draft:
+    with _all_or_none([path], dataset, export) as (draft,):
         if kind == "mztab":
             write_mztab(draft, path.stem, dataset, groups, warn, progress)
         else:
@@ -65,9 +68,31 @@ def write_feature_table(
             write_text(
                 draft, table, _separator(path), missing="NA", names=names, values=dataset.values, progress=progress
             )
-            if len(set(groups)) < 2:
-                warn("All samples are in one class, but MetaboAnalyst needs two. Choose another 'Class column'.")
+            _check_for_metaboanalyst(dataset, groups, warn)
     return [path]
+
+
+def _all_or_none(paths: list[Path], dataset: Dataset, export: Export) -> AbstractContextManager[list[Path]]:
+    """`whole_files`, but the raw data that the samples came from is never written to, even with Overwrite."""
+    columns = [name for name in ("path", "jres_path") if name in dataset.samples.column_names]
+    sources = {Path(cell) for name in columns for cell in text_column(dataset.samples, name) if cell}
+    sources |= {source.parent / source.name.rpartition("#")[0] for source in sources if "#" in source.name[1:]}
+    for path in paths:
+        if inside := sources.intersection({path, *path.parents, path.resolve(), *path.resolve().parents}):
+            raise UserError(
+                f"'{min(inside)}' is raw data of these samples, and is never written to. Choose another place."
+            )
+    return whole_files(paths, overwrite=export.overwrite)
+
+
+def _check_for_metaboanalyst(dataset: Dataset, groups: list[str], warn: Warn) -> None:
+    sizes = Counter(groups)
+    if len(sizes) < 2:
+        warn("All samples are in one class, but MetaboAnalyst needs two. Choose another 'Class column'.")
+    if foreign := [name for name in (*dataset.sample_ids, *sizes, *dataset.variable_ids) if not name.isascii()]:
+        warn(f"MetaboAnalyst does not accept accents or Greek letters. Rename {name_some(foreign)}.")
+    if np.fmin.reduce(dataset.values, axis=None) < 0:
+        warn("MetaboAnalyst expects positive values, but some are negative. Export before taking logs or scaling.")
 
 
 def _write_two_tables(
@@ -86,7 +111,7 @@ def _write_two_tables(
         warn(f"Columns with the name of one of the {what} got a number: {name_some(renamed)}.")
     table = table.rename_columns(own_names)
     paths = [path] if kind == "xlsx" else [path, beside(path, what)]
-    with whole_files(paths, overwrite=export.overwrite) as drafts:
+    with _all_or_none(paths, dataset, export) as drafts:
         if kind == "xlsx":
             write_workbook(drafts[0], table, names, values, (what, second), progress)
         else:
@@ -105,7 +130,7 @@ def _write_w4m(dataset: Dataset, path: Path, export: Export, progress: Progress)
     )
     samples = samples.rename_columns([_W4M_COLUMNS.get(name, name) for name in samples.column_names])
     ids, names = dataset.variables.select(["variable_id"]), list(dataset.sample_ids)
-    with whole_files(paths := w4m_paths(path), overwrite=export.overwrite) as drafts:
+    with _all_or_none(paths := w4m_paths(path), dataset, export) as drafts:
         write_text(drafts[0], ids, "\t", missing="NA", names=names, values=dataset.values.T, progress=progress)
         write_text(drafts[1], samples, "\t", missing="NA")
         write_text(drafts[2], dataset.variables, "\t", missing="NA")

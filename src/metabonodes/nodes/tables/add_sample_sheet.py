@@ -31,7 +31,7 @@ class Settings:
     sample_labels: str = text("Labels of study samples", _LABELS, advanced=True)
     qc_labels: str = text("Labels of QCs", _LABELS, advanced=True)
     blank_labels: str = text("Labels of blanks", _LABELS, advanced=True)
-    sheet: str = text("Sheet", "Of a workbook. Empty takes the first that holds the ids.", advanced=True)
+    sheet: str = text("Sheet", "Of a workbook. Empty takes the one that holds most of the ids.", advanced=True)
 
     @property
     def chosen_columns(self) -> dict[str, str]:
@@ -77,7 +77,9 @@ def run(settings: Settings, context: Context, samples: pa.Table) -> Result:
     if "sample_type" not in described.sources or set(described.columns["sample_type"].to_pylist()) <= {"sample", None}:
         lists_qcs = sheet.id_column.lower().startswith("qc")
         implied = ["qc" if row is not None else None for row in sheet.rows] if lists_qcs else described.implied
-        joined = _with_implied_types(joined, implied, "dilution" in described.sources, context)
+        joined = _with_implied_types(joined, implied, context)
+    if "dilution" in described.sources and "sample_type" in joined.column_names:
+        joined = _with_dilution_series(joined, context)
     _check_order(joined, context)
     return Result([joined])
 
@@ -89,25 +91,50 @@ def _with_sheet(samples: pa.Table, columns: dict[str, pa.Array], context: Contex
         if name in samples.column_names:
             cells, differs = merge_columns(pa.chunked_array([cells]), samples[name])
             if differs.any():
-                context.note(f"The sheet replaced '{name}' of {name_some(text_column(samples, 'sample_id')[differs])}.")
+                _tell_replaced(samples, name, differs, context)
         samples = with_columns(samples, {name: cells.type}, {name: cells})
     return samples
 
 
-def _with_implied_types(samples: pa.Table, implied: Sequence[str | None], diluted: bool, context: Context) -> pa.Table:
-    """Without a type column, a group called QC or blank tells the type, and QCs at several levels are a series."""
+def _tell_replaced(samples: pa.Table, name: str, differs: np.ndarray, context: Context) -> None:
+    """A QC or blank that the sheet calls something else changes every later step, and is often an oversight."""
+    ids = text_column(samples, "sample_id")
+    context.note(f"The sheet replaced '{name}' of {name_some(ids[differs])}.")
+    if name == "sample_type" and (lost := differs & np.isin(text_column(samples, name), ["qc", "blank"])).any():
+        context.warn(f"The sheet gives another type to what were QCs or blanks: {name_some(ids[lost])}.")
+
+
+def _with_implied_types(samples: pa.Table, implied: Sequence[str | None], context: Context) -> pa.Table:
+    """Without a type column, a group called QC or blank tells the type."""
     has_types = "sample_type" in samples.column_names
     before = text_column(samples, "sample_type") if has_types else np.full(len(samples), "sample", dtype=object)
     kinds = np.array([new or old for new, old in zip(implied or before, before, strict=True)], dtype=object)
-    if diluted:
-        levels = np.where(kinds == "qc", number_column(samples, "dilution"), np.nan)
-        known = levels[~np.isnan(levels)]
-        if len(set(known)) > 1:
-            usual = 100 if 100 in known else known.max()
-            kinds[~np.isnan(levels) & (levels != usual)] = "dilution"
     if not (changed := Counter(kinds[kinds != before])):
         return samples
     context.note(f"Sample types that follow from the sheet: {', '.join(f'{n} {kind}' for kind, n in changed.items())}.")
+    return _with_types(samples, kinds)
+
+
+def _with_dilution_series(samples: pa.Table, context: Context) -> pa.Table:
+    """QCs at several levels are no replicates, and would spoil every RSD and drift fit."""
+    kinds = text_column(samples, "sample_type").copy()
+    levels = np.where(kinds == "qc", number_column(samples, "dilution"), np.nan)
+    known = levels[~np.isnan(levels)]
+    if len(set(known)) < 2 or "dilution" in kinds:
+        return samples
+    usual = 100 if 100 in known else Counter(sorted(known, reverse=True)).most_common(1)[0][0]
+    kinds[diluted := ~np.isnan(levels) & (levels != usual)] = "dilution"
+    names = name_some(text_column(samples, "sample_id")[diluted])
+    context.warn(f"QCs whose dilution is not {usual:g} now count as a dilution series: {names}.")
+    if usual == known.min():
+        context.warn(
+            f"Dilutions were read as concentrations, so {known.max():g} is the strongest QC. If it is the most "
+            "diluted, call the column 'Dilution factor'."
+        )
+    return _with_types(samples, kinds)
+
+
+def _with_types(samples: pa.Table, kinds: np.ndarray) -> pa.Table:
     return with_columns(samples, {"sample_type": TEXT}, {"sample_type": [kind or None for kind in kinds]})
 
 

@@ -10,7 +10,7 @@ from metabonodes.errors import counted
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import DATASET, Node, Result, Schemas
 from metabonodes.nodes.listing import TypePatternSettings
-from metabonodes.nodes.settings import choice, file_path, lines, number, text
+from metabonodes.nodes.settings import choice, file_path, lines, number, switch, text
 from metabonodes.tables import TEXT, text_column, with_columns
 
 _FORMATS = {
@@ -75,6 +75,12 @@ class _Own:
     )
     value_columns: str = lines("Value columns", f"Only these hold measurements. {_LIST}", advanced=True)
     other_columns: str = lines("Other columns", f"These hold no measurements. {_LIST}", advanced=True)
+    drop_summaries: bool = switch(
+        "Leave out summaries",
+        "Rows such as 'Total', and samples that are the mean, sum or deviation of others. A warning names them.",
+        True,
+        advanced=True,
+    )
 
 
 @dataclass(frozen=True)
@@ -100,6 +106,7 @@ def run(settings: Settings, context: Context) -> Result:
         sheet=settings.sheet,
         value_columns=_names(settings.value_columns),
         other_columns=_names(settings.other_columns),
+        drop_summaries=settings.drop_summaries,
     )
     table = read_feature_table(context.input_path(settings.path, "feature table"), options, context.progress)
     context.notes += table.notes
@@ -146,7 +153,7 @@ NODE = Node(
     description="""
 Choose the file and execute. The node recognises XCMS, MZmine, MS-DIAL, Progenesis QI, Compound Discoverer, Agilent
 MassProfiler, MetaboAnalyst, W4M, mzTab-M, MetaboLights MAF, and plain tables with samples in rows or in columns, as
-text or as a workbook. Averages, peak counts and other summary columns are not taken for samples.
+text or as a workbook. Averages, totals, peak counts and other summaries are not taken for samples.
 
 The variables get `mz`, `rt_s` (in seconds), `ccs`, `name` and the file's other facts. The samples get `group`,
 `batch` and `injection_order` where the file has them, and a `sample_type`, from the file or else from their names.
