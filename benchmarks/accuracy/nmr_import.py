@@ -6,12 +6,13 @@ from functools import cache
 import numpy as np
 
 from metabonodes.formats import bruker
-from metabonodes.nmr.fourier import unreferenced_ppm
-from metabonodes.nmr.importing import Recipe, process_fid
+from metabonodes.nmr.fourier import to_spectrum, unreferenced_ppm
+from metabonodes.nmr.importing import DEFAULT_AXIS, Recipe, process_fid
 from tests.support import real_data, run_node
 
 URINES = ("urine_cohort_600", "urine_mixtures_600", "urine_diabetes_700")
 OTHERS = ("jres_pairs_fruit_600", "jres_pairs_serum_600", "dilution_series_600")
+NARROW_SWEEPS_PPM = (12, 14, 16)
 
 
 @cache
@@ -99,6 +100,22 @@ def serum_area_ratios():
     return (ours.values @ ranges) / (theirs.values @ ranges)
 
 
+def narrowed(fid, sweep_ppm):
+    """The FID that a sharp digital filter would have passed for a narrower sweep."""
+    size = 2 * len(fid.values)
+    kept = 4 * round(size * sweep_ppm * fid.spectrometer_mhz / fid.sweep_hz / 4)
+    middle = to_spectrum(fid.values, size, fid.group_delay)[(size - kept) // 2 : (size + kept) // 2]
+    values = np.roll(np.conj(np.fft.ifft(np.fft.ifftshift(middle))), 68)[: kept // 2]
+    return replace(fid, values=values * kept / size, sweep_hz=fid.sweep_hz * kept / size, group_delay=68)
+
+
+def narrow_serum_area_ratios(sweep_ppm):
+    """The area of each serum in a narrower sweep over that in its own of 30 ppm."""
+    whole, used = imported("jres_pairs_serum_600"), compared(DEFAULT_AXIS.ppm)
+    fids = (narrowed(bruker.read_fid(path), sweep_ppm) for path in whole.samples["path"].to_pylist())
+    return np.array([process_fid(fid, Recipe()).values @ used for fid in fids]) / (whole.values @ used)
+
+
 def main():
     print("study: n; median / worst phase error in degrees, as is | added phase error | added water")
     for study in URINES + OTHERS:
@@ -108,6 +125,8 @@ def main():
         r, hz = correlations_with_1r(study), reference_errors_hz(study)
         print(f"{study}: r to {len(r)} 1r {np.median(r):.4f} / {r.min():.4f}; reference within {hz.max():.2f} Hz")
     print("serum areas over the vendor's:", serum_area_ratios().round(3).tolist())
+    for sweep_ppm in NARROW_SWEEPS_PPM:
+        print(f"serum areas in a sweep of {sweep_ppm} ppm:", narrow_serum_area_ratios(sweep_ppm).round(3).tolist())
 
 
 if __name__ == "__main__":

@@ -1,18 +1,20 @@
 """JRES, alignment, bins, the overlay, and the whole urine workflow, on simulated full-size urines."""
 
 import os
+from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from scipy import fft
 
 from benchmarks.benchmark import Benchmark
 from benchmarks.inputs import NodeContender, load_tables, save_tables
+from metabonodes.api import run_node
 from metabonodes.examples.nmr_simulation import Acquisition
 from metabonodes.examples.urine_nmr import SAMPLE_SHEET, SPECTRA, urine_workflow
 from metabonodes.examples.urine_simulation import Simulation, draw_cohort, write_urines
-from metabonodes.nodes.catalogue import get_node
-from metabonodes.nodes.context import Context
+from metabonodes.tables import TEXT, take_rows, with_columns
 from metabonodes.workflow.results import run_to_folder
 
 USUAL_SAMPLES = 400
@@ -20,46 +22,62 @@ _DISTINCT_SAMPLES = 36
 _FLOOR_SAMPLES = 40
 
 
+@cache
+def _distinct_urines() -> TemporaryDirectory:
+    """Simulated once for all benchmarks, and removed when the process ends."""
+    folder, simulation = TemporaryDirectory(), Simulation(Acquisition())
+    write_urines(Path(folder.name), draw_cohort(_DISTINCT_SAMPLES, simulation.library), simulation)
+    return folder
+
+
+def _size(scale: int) -> str:
+    return f"{USUAL_SAMPLES * scale:,} urines of 32,768 points with a JRES of 40 x 6,144"
+
+
+def _sample_ids(scale: int) -> list[str]:
+    return [f"urine_{index + 1:04d}" for index in range(USUAL_SAMPLES * scale)]
+
+
 def write_cohort(folder: Path, scale: int) -> str:
     """A few dozen distinct urines, repeated by hard links, and their sample sheet."""
-    n_samples, simulation = USUAL_SAMPLES * scale, Simulation(Acquisition())
-    urines = draw_cohort(min(n_samples, _DISTINCT_SAMPLES), simulation.library)
-    write_urines(folder / "distinct", urines, simulation)
-    rows = ["sample_id,group,time"]
-    for index in range(n_samples):
-        source, name = folder / "distinct" / urines[index % len(urines)].sample_id, f"urine_{index + 1:04d}"
+    sources, rows = sorted(Path(_distinct_urines().name).iterdir()), ["sample_id,group,time"]
+    for index, name in enumerate(_sample_ids(scale)):
+        source = sources[index % len(sources)]
         for file in source.glob("*/*"):
             link = folder / SPECTRA / name / file.relative_to(source)
             link.parent.mkdir(parents=True, exist_ok=True)
             os.link(file, link)
         rows.append(f"{name},{('exercise', 'rest')[index % 2]},{index % 8 * 1.5}")
-    (folder / SAMPLE_SHEET).write_text("\n".join(rows), encoding="utf-8")
-    return f"{n_samples:,} urines of 32,768 points with a JRES of 40 x 6,144"
+    (folder / SAMPLE_SHEET).write_text("\n".join(rows) + "\n", encoding="utf-8")
+    return _size(scale)
 
 
 def after(*node_ids: str):
-    """A `prepare` that saves the dataset as it is after importing it and running these nodes."""
+    """A `prepare` that saves the cohort as it is after importing it and running these nodes."""
 
     def prepare(folder: Path, scale: int) -> str:
-        size = write_cohort(folder, scale)
-        tables = _run("import_nmr", _run("find_experiments", [], path=str(folder / SPECTRA)))[:2]
-        for node_id in node_ids:
-            outputs = _run(node_id, tables)
-            tables = [tables[0], *outputs] if node_id == "form_bins" else outputs[:2]
-        save_tables(folder, tables)
-        return size
+        samples, variables = _distinct_after(node_ids)
+        ids = _sample_ids(scale)
+        repeated = take_rows(samples, np.arange(len(ids)) % len(samples))
+        save_tables(folder, [with_columns(repeated, {"sample_id": TEXT}, {"sample_id": ids}), variables])
+        return _size(scale)
 
     return prepare
 
 
-def _run(node_id: str, tables, **settings):
-    node = get_node(node_id)
-    return node.execute(node.make_settings(settings), tables, Context()).tables
+@cache
+def _distinct_after(node_ids: tuple[str, ...]):
+    if not node_ids:
+        experiments = run_node("find_experiments", path=_distinct_urines().name)["experiments"]
+        return run_node("import_nmr", experiments).result.tables[:2]
+    samples, variables = _distinct_after(node_ids[:-1])
+    outputs = run_node(node_ids[-1], samples, variables).outputs
+    return outputs.get("samples", samples), outputs["variables"]
 
 
 def read_and_fft(folder: Path):
     """The floor of a JRES: read, one 256 x 16,384 FFT in single precision, magnitude."""
-    files = sorted((folder / SPECTRA).glob("*/11/ser"))
+    files = [Path(path, "ser") for path in load_tables(folder)[0]["jres_path"].to_pylist()]
 
     def call() -> float:
         for file in files[:_FLOOR_SAMPLES]:

@@ -72,3 +72,10 @@ def test_a_faulty_table_is_refused_with_the_cause(tmp_path, frame, words):
     frame.to_csv(tmp_path / "bad.csv")
     with pytest.raises(UserError, match=words):
         read(tmp_path / "bad.csv")
+
+
+def test_a_guessed_encoding_and_a_cut_off_last_line_are_each_warned_of_once(tmp_path):
+    text = FRAME.rename(index={"007": "Müller"}).to_csv()
+    (tmp_path / "spectra.csv").write_bytes(text[:-5].encode("cp1252"))
+    encoding, cut_off = read(tmp_path / "spectra.csv").warnings
+    assert "does not state its encoding" in encoding and "cut off" in cut_off

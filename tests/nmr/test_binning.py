@@ -91,15 +91,6 @@ def test_excluded_regions_give_no_bins_and_all_other_area_is_kept(study, method)
     assert (np.nanstd(bins.values, axis=0) > 0).all()
 
 
-def test_bins_formed_on_a_subset_fit_the_other_chunks(study):
-    samples, variables = study[0].to_tables()
-    layout = run_node("form_bins", samples[:2], variables)["variables"]
-    chunks = pa.concat_tables(run_node("integrate_bins", samples[i : i + 2], layout)["samples"] for i in (0, 2, 4))
-    whole = run_node("integrate_bins", samples, layout)["samples"]
-    assert chunks["layout"].equals(whole["layout"])
-    np.testing.assert_array_equal(chunks["values"].to_pylist(), whole["values"].to_pylist())
-
-
 def test_a_band_that_no_sample_has_gets_equidistant_bins_and_a_warning(study):
     run = run_node("form_bins", study[0].take_samples(np.array([5])))
     assert "'jres_inner'" in run.warnings[0]

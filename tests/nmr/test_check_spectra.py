@@ -42,7 +42,7 @@ def test_what_cannot_be_measured_is_missing_and_an_empty_spectrum_fails():
     run = check([without_tsp, np.full(len(PPM), np.nan), np.zeros(len(PPM))])
     assert run["samples"]["bad_line_width"].to_pylist() == [None] * 3
     assert run["samples"]["quality_issues"].to_pylist() == [None, "no signal", "no signal"]
-    assert "line width could not be measured in 's1'" in run.warnings[1]
+    assert "line width was not checked in 's1'" in run.warnings[1]
 
 
 def test_a_range_that_was_filtered_out_raises_no_false_flag():

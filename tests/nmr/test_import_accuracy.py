@@ -8,10 +8,10 @@ import pytest
 from benchmarks.accuracy import nmr_import as accuracy
 from benchmarks.accuracy.nmr_import import URINES, compared, imported
 from metabonodes.formats import bruker
-from metabonodes.nmr.baseline import fit_baseline
 from metabonodes.nmr.fourier import apply_phase, exponential_window, to_spectrum, unreferenced_ppm
 from metabonodes.nmr.importing import DEFAULT_AXIS, Recipe, import_spectrum
 from metabonodes.nmr.phasing import find_phase
+from tests.simulated_fids import write_1d
 from tests.support import real_data, run_node
 
 PPM = DEFAULT_AXIS.ppm
@@ -116,11 +116,19 @@ def test_serum_keeps_its_broad_signals_and_is_referenced_to_glucose():
         assert abs(PPM[lactate][values[lactate].argmax()] - 1.325) < 0.01
 
 
-def test_a_narrow_sweep_does_not_let_the_baseline_climb_into_protein():
-    vendor = bruker.read_processed(real_data("nmr/jres_pairs_serum_600/10"))
-    kept = (vendor.ppm > -1.3) & (vendor.ppm < 10.7)
-    baseline = fit_baseline(vendor.values[kept], vendor.ppm[kept], vendor.spectrometer_mhz)
-    assert abs(baseline.at(vendor.ppm[kept]).sum()) < 0.05 * vendor.values[kept].sum()
+@pytest.mark.parametrize("sweep_ppm", accuracy.NARROW_SWEEPS_PPM)
+def test_serum_in_a_narrow_sweep_keeps_most_of_its_area_and_is_warned_of(tmp_path, sweep_ppm):
+    assert accuracy.narrow_serum_area_ratios(sweep_ppm) == pytest.approx(1, abs=0.09)
+    fid = accuracy.narrowed(bruker.read_fid(real_data("nmr/jres_pairs_serum_600/10")), sweep_ppm)
+    acqus = {"SW_h": fid.sweep_hz, "BF1": fid.spectrometer_mhz, "O1": fid.centre_ppm * fid.spectrometer_mhz}
+    write_1d(tmp_path / "serum", fid.values, GRPDLY=fid.group_delay, **acqus)
+    (warning,) = run_node("import_nmr", run_node("find_experiments", path=str(tmp_path))["experiments"]).warnings
+    assert "Little of the spectrum lies on the fitted baseline in 1 sample" in warning
+
+
+def test_broadening_that_merges_the_glucose_doublet_does_not_move_serum():
+    sharp, broad = (spectrum_of("jres_pairs_serum_600/10", line_broadening_hz=hz) for hz in (0.3, 5))
+    assert (broad.reference, broad.reference_shift_ppm) == ("glucose", sharp.reference_shift_ppm)
 
 
 def test_glucose_is_not_confused_with_sucrose():
@@ -137,7 +145,7 @@ def test_a_jcamp_fid_gives_the_spectrum_that_topspin_made_of_it():
     ours, theirs = spectrum_of("other_formats/aspirin_1h.fid.dx"), spectrum_of("other_formats/aspirin_1h.dx")
     assert correlation(ours.values, theirs.values) > 0.999
     assert np.nanmax(ours.values) == pytest.approx(np.nanmax(theirs.values), rel=0.01)
-    assert ours.reference == "none", "the trace of grease at 0.06 ppm is no standard"
+    assert ours.reference == "missing", "the trace of grease at 0.06 ppm is no standard"
 
 
 def test_varian_and_jeol_signals_lie_where_their_compounds_have_them():

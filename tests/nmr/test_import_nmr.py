@@ -143,8 +143,35 @@ def test_pure_noise_is_kept_but_its_phase_and_reference_are_doubted(tmp_path):
     write_1d(tmp_path / "blank", simulate_fid({4.0: 0}))
     run = run_node("import_nmr", find(tmp_path))
     (sample,) = run["samples"].to_pylist()
-    assert (sample["phase_score"], sample["reference"], sample["reference_shift_ppm"]) == (0, "none", 0)
+    assert (sample["phase_score"], sample["reference"], sample["reference_shift_ppm"]) == (0, "missing", 0)
     assert "reference signal was not found" in run.warnings[0] and "phase is doubtful" in run.warnings[1]
+
+
+def test_a_sample_without_its_reference_is_named_by_each_node_that_it_would_spoil(tmp_path):
+    write_1d(write_study(tmp_path, 2) / "bare/10", simulate_fid({shift: LINES[shift] for shift in LINES if shift}))
+    spectra = run_node("import_nmr", find(tmp_path), step_ppm=0.001)
+    checked = run_node("check_spectra", spectra.dataset, max_unbroadened_width_hz=2)["samples"]
+    assert checked["quality_issues"].to_pylist() == ["reference", None, None]
+    layout = run_node("form_bins", spectra.dataset)["variables"]
+    for node_id in ("align_spectra", "integrate_bins"):
+        assert "like the others: 'bare'" in run_node(node_id, spectra["samples"], layout).warnings[0]
+        assert not run_node(node_id, spectra["samples"][1:], layout).warnings
+
+
+def test_a_faint_doublet_does_not_stand_in_for_a_missing_tsp():
+    lines = {shift: LINES[shift] for shift in LINES if shift}
+    for protons, reference in [(0.06, "missing"), (1, "glucose")]:
+        doublet = {5.233 + side * 3.75 / 2 / MHZ: protons for side in (-1, 1)}
+        assert process_fid(as_fid(simulate_fid(lines | doublet, noise=1e-3)), Recipe()).reference == reference
+
+
+def test_the_tails_of_water_are_levelled_without_taking_a_broad_signal():
+    hump = simulate_fid({2.0: 40}, width_hz=150, noise=0)
+    water = simulate_fid({4.77: 100}, width_hz=3, noise=0, phase_deg=160)
+    dry, wet = (process_fid(as_fid(simulate_fid() + hump + added), Recipe()) for added in (0, water))
+    aliphatic = (PPM > 0.5) & (PPM < 4.2)
+    assert wet.baseline == "water_tails"
+    assert wet.values[aliphatic].sum() == pytest.approx(dry.values[aliphatic].sum(), rel=0.03)
 
 
 def test_what_the_sweep_does_not_cover_is_missing_and_not_folded_in(tmp_path):

@@ -2,11 +2,9 @@ import shutil
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 import pytest
 
 from benchmarks.accuracy.nmr_spectra import MULTIPLETS, collapse, imported
-from metabonodes.dataset import Dataset
 from metabonodes.errors import UserError
 from metabonodes.examples.nmr_simulation import Acquisition, Conditions, Lines, write_sample
 from metabonodes.formats.bruker import read_ser
@@ -134,20 +132,11 @@ def test_an_unfinished_jres_says_how_many_increments_exist_and_keeps_its_1d(stud
     assert np.isfinite(bands[3]).all()
 
 
-def test_a_study_without_jres_passes_through_unless_chunks_must_match(study, projected):
+def test_a_study_without_jres_passes_through(study):
     without = with_paths(study, [None] * 4)
     run = run_node("project_jres", without)
     np.testing.assert_array_equal(run.dataset.values, study.values)
     assert "No sample has a JRES" in run.warnings[0]
-    chunk = run_node("project_jres", without, always_append=True)
-    assert (
-        len(
-            Dataset.from_tables(
-                pa.concat_tables([chunk["samples"][:1], projected["samples"][1:]]), chunk["variables"]
-            ).samples
-        )
-        == 4
-    )
 
 
 def test_other_acquisition_times_are_pointed_out(study, tmp_path):

@@ -55,7 +55,8 @@ class Fid:
 class Spectrum:
     """A real spectrum that other software has processed, on evenly spaced, falling `ppm`. Gaps are NaN.
 
-    `scans`, `receiver_gain` and `sweep_hz` are those of the acquisition, as far as they are known.
+    `scans`, `receiver_gain` and `sweep_hz` are those of the acquisition, as far as they are known. `warnings` say what
+    had to be guessed in reading its file.
     """
 
     values: np.ndarray
@@ -65,6 +66,7 @@ class Spectrum:
     scans: float = 1.0
     receiver_gain: float | None = None
     sweep_hz: float = np.nan
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         _check_values(self.values[~np.isnan(self.values)])

@@ -3,7 +3,7 @@
 import re
 import threading
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from urllib.parse import quote, unquote
@@ -41,6 +41,7 @@ class _Table:
     rows: dict[str, int]
     ppm: np.ndarray
     values: np.ndarray
+    warnings: tuple[str, ...]
 
 
 def is_entry(path: Path) -> bool:
@@ -81,7 +82,7 @@ def read_signal(path: Path) -> Spectrum:
         raise UserError(table)
     if name not in table.rows:
         raise UserError(f"'{file}' has no spectrum '{name}'. Run Find NMR Experiments again.")
-    return _on_even_axis(table.values[table.rows[name]], table.ppm, file)
+    return replace(_on_even_axis(table.values[table.rows[name]], table.ppm, file), warnings=table.warnings)
 
 
 def forget_table() -> None:
@@ -115,7 +116,10 @@ def _read_table(path: Path, progress: Progress) -> _Table:
     if not (np.diff(ppm[falling]) < 0).all():
         raise UserError(f"The ppm values of '{path.name}' repeat or are out of order. Export them with more decimals.")
     values = body.values if layout.samples_in_rows else body.values.T
-    return _Table({name: row for row, name in enumerate(names)}, ppm[falling], values[:, falling])
+    if head.file.ends_in_mid_line:
+        head.file.warnings.append(f"The last line of '{path.name}' has no line end. Check that it is not cut off.")
+    rows = {name: row for row, name in enumerate(names)}
+    return _Table(rows, ppm[falling], values[:, falling], tuple(head.file.warnings))
 
 
 def _find_layout(head: Head) -> Layout | None:

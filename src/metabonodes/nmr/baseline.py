@@ -1,4 +1,4 @@
-"""Baseline correction that is too stiff to follow any signal, even the humps of protein."""
+"""Baseline correction that takes the stiffest shape that fits, so that it follows no signal, not even protein."""
 
 from dataclasses import dataclass
 
@@ -11,20 +11,25 @@ _ROUNDS = 12
 # second, as it lets the negative lobes of a badly phased spectrum drag the baseline down.
 _USUALLY_EMPTY, _AT_LEAST_EMPTY = 0.25, 0.05
 _NOISE_BAND = 2.5
-# A curve always comes closer, if only by climbing into broad signals. But it can run within the noise only where
-# there is no signal, so it must do that over this share of the spectrum, and over clearly more than the line.
-_LEAST_WITHIN_NOISE = 0.2
-_TIMES_WITHIN_NOISE = 1.7
-_MOST_WITHIN_NOISE = 0.8  # signals take the rest, so no curve is tried that would need more
+_PLAINLY_FITS = 0.45  # of the sweep within the noise; signals take most of the rest, so nothing else is tried
+# A freer shape always comes closer, if only by climbing into broad signals. So it must at least halve the typical
+# distance from the spectrum, and a curve must also run within the noise over enough of the sweep to hold it down.
+_CLEAR_GAIN = np.log(2)
+_HOLDS_A_CURVE = 0.3
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """`shape` is straight or curved. `levels` belong to the falling `ppm`."""
+    """`shape` is straight, water_tails or curved. `levels` belong to the falling `ppm`.
+
+    `score` is the share of the sweep that lies on it within the noise, and `misfit` is that of `envelope.misfit`.
+    """
 
     shape: str
     ppm: np.ndarray
     levels: np.ndarray
+    score: float
+    misfit: float
 
     def at(self, ppm: np.ndarray) -> np.ndarray:
         """Across water it is a straight bridge."""
@@ -34,28 +39,35 @@ class Baseline:
 def fit_baseline(values: np.ndarray, ppm: np.ndarray, mhz: float, shape: str = "auto") -> Baseline | None:
     """The baseline of a real spectrum on evenly spaced, falling `ppm`; None if too little of it is usable.
 
-    Give the whole sweep: its empty ends hold the fit. A curve is a polynomial of degree 6 plus the far tails of water,
-    and 'auto' takes it only where a straight line fails.
+    Give the whole sweep: its empty ends hold the fit. 'auto' takes a straight line, adds the far tails of water where
+    that fails, and a polynomial of degree 6 where that fails too.
     """
     if (blocks := envelope.make_blocks(values, ppm, mhz)) is None:
         return None
     if shape == "curved":
-        return _fit(blocks, "curved")[0]
-    line, line_share = _fit(blocks, "straight")
-    if line_share < _USUALLY_EMPTY:
-        lower = _fit(blocks, "straight", _AT_LEAST_EMPTY)
-        line, line_share = lower if lower[1] > line_share else (line, line_share)
-    if shape == "straight" or _TIMES_WITHIN_NOISE * line_share > _MOST_WITHIN_NOISE:
+        return _fit(blocks, "curved", _USUALLY_EMPTY)
+    line = _fit_stiff(blocks, "straight")
+    if shape == "straight" or line.score > _PLAINLY_FITS:
         return line
-    curve, curve_share = _fit(blocks, "curved")
-    return curve if curve_share > max(_TIMES_WITHIN_NOISE * line_share, _LEAST_WITHIN_NOISE) else line
+    fits = [line, _fit_stiff(blocks, "water_tails")]
+    if (curve := _fit(blocks, "curved", _USUALLY_EMPTY)).score > _HOLDS_A_CURVE:
+        fits.append(curve)
+    closest = min(fit.misfit for fit in fits)
+    return next(fit for fit in fits if fit.misfit <= closest + _CLEAR_GAIN)
 
 
-def _fit(blocks: envelope.Blocks, shape: str, empty_share: float = _USUALLY_EMPTY) -> tuple[Baseline, float]:
-    """A baseline, and the share of the blocks that lie on it within their noise."""
-    basis = blocks.line if shape == "straight" else blocks.curve
+def _fit_stiff(blocks: envelope.Blocks, shape: str) -> Baseline:
+    usual = _fit(blocks, shape, _USUALLY_EMPTY)
+    if usual.score >= _USUALLY_EMPTY:
+        return usual
+    return max(usual, _fit(blocks, shape, _AT_LEAST_EMPTY), key=lambda fit: fit.score)
+
+
+def _fit(blocks: envelope.Blocks, shape: str, empty_share: float) -> Baseline:
+    basis = {"straight": blocks.line, "water_tails": blocks.line_with_water, "curved": blocks.curve}[shape]
     residuals, scale = envelope.fit_envelope(blocks.means, basis, _ROUNDS, empty_share)
     # The envelope runs along the underside of the noise. Even weights lift it to the middle.
     levels = envelope.weighted_fit(blocks.means, basis, 1 / (1 + (residuals / (_NOISE_BAND * scale)) ** 4) ** 2)
-    share = np.mean(np.abs(blocks.means - levels) < _NOISE_BAND)
-    return Baseline(shape, blocks.ppm, levels * blocks.noise), float(share)
+    residuals = blocks.means - levels
+    score = float(np.mean(np.abs(residuals) < _NOISE_BAND))
+    return Baseline(shape, blocks.ppm, levels * blocks.noise, score, envelope.misfit(residuals))

@@ -27,15 +27,22 @@ _TRUSTED_DEPTH = 6.0  # in scales; a point further below the baseline pulls no h
 class Blocks:
     """Block means of a spectrum outside water, in units of their `noise`, at `position` -0.5 to 0.5 of the sweep.
 
-    `line` and `curve` are the terms (terms x blocks) of two baselines. The curve includes the tails of water.
+    `curve` holds the terms of a baseline (terms x blocks): a polynomial, and then the tails of water.
     """
 
     means: np.ndarray
     position: np.ndarray
     ppm: np.ndarray
     noise: float
-    line: np.ndarray
     curve: np.ndarray
+
+    @property
+    def line(self) -> np.ndarray:
+        return self.curve[:2]
+
+    @property
+    def line_with_water(self) -> np.ndarray:
+        return np.vstack([self.line, self.curve[_CURVE_DEGREE + 1 :]])
 
 
 def outside_water(ppm: np.ndarray) -> np.ndarray:
@@ -65,7 +72,7 @@ def make_blocks(spectrum: np.ndarray, ppm: np.ndarray, mhz: float) -> Blocks | N
     noise = max(scatter, np.abs(means[keep]).max() / _DYNAMIC_RANGE)
     powers = np.polynomial.legendre.legvander(2 * position[keep], _CURVE_DEGREE).T
     curve = np.vstack([powers, _water_tails(means, ppm, position, keep)])
-    return Blocks(means[keep] / noise, position[keep], ppm[keep], noise, curve[:2], curve)
+    return Blocks(means[keep] / noise, position[keep], ppm[keep], noise, curve)
 
 
 def fit_envelope(values: np.ndarray, basis: np.ndarray, rounds: int, least_share: float) -> tuple[np.ndarray, float]:

@@ -8,7 +8,7 @@ import numpy as np
 from metabonodes.errors import UserError
 from metabonodes.formats import bruker, nmr_files
 from metabonodes.formats.nmr_data import Fid, Spectrum
-from metabonodes.nmr.baseline import fit_baseline
+from metabonodes.nmr.baseline import Baseline, fit_baseline
 from metabonodes.nmr.envelope import outside_water
 from metabonodes.nmr.fourier import apply_phase, exponential_window, to_spectrum, unreferenced_ppm
 from metabonodes.nmr.noise import noise_level
@@ -18,7 +18,7 @@ from metabonodes.nmr.resampling import Axis, interpolate_onto, transform_onto
 
 DEFAULT_AXIS = Axis(10.0, 0.00025, 42_001)
 
-_PHASING_BROADENING_HZ = 0.3  # fixed, so that the phase does not depend on the user's broadening
+_SEARCH_BROADENING_HZ = 0.3  # fixed, so that neither phase nor reference depends on the user's broadening
 _ASSUMED_MHZ = 600.0  # only sizes the search for the reference, in a table that names no frequency
 _LOWEST_METABOLITE_PPM = 0.5
 
@@ -50,12 +50,14 @@ class Imported:
     phase1_deg: float
     phase_score: float
     baseline: str
+    baseline_score: float
     reference: str
     reference_shift_ppm: float
     line_width_hz: float
     signal_to_noise: float
     intensity_scale: float
     knows_gain: bool
+    warnings: tuple[str, ...]
     eretic_factor: float = np.nan
 
 
@@ -83,17 +85,18 @@ def process_fid(fid: Fid, recipe: Recipe, stored: bruker.StoredProcessing | None
     """Window, transform, phase, reference and level a FID. `stored` is needed where the recipe asks for it."""
     size = 1 << (2 * len(fid.values) - 1).bit_length()
     ppm, windowed = unreferenced_ppm(fid, size), _windowed(fid, recipe.line_broadening_hz)
-    whole = to_spectrum(windowed.values, size, fid.group_delay)
+    extra_hz = recipe.line_broadening_hz - _SEARCH_BROADENING_HZ
+    sharp = to_spectrum((_windowed(fid, _SEARCH_BROADENING_HZ) if extra_hz else windowed).values, size, fid.group_delay)
     if stored and recipe.phase == "stored":
         phase = Phase(stored.phase0_deg, stored.phase1_deg, np.nan)
-    elif recipe.line_broadening_hz == _PHASING_BROADENING_HZ:
-        phase = find_phase(whole, ppm, fid.spectrometer_mhz)
     else:
-        sharp = to_spectrum(_windowed(fid, _PHASING_BROADENING_HZ).values, size, fid.group_delay)
         phase = find_phase(sharp, ppm, fid.spectrometer_mhz)
-    real = apply_phase(whole, phase.phase0_deg, phase.phase1_deg).real
+    real = apply_phase(sharp, phase.phase0_deg, phase.phase1_deg).real
     noise = noise_level(real)
     peak = _reference(real, ppm, fid.spectrometer_mhz, noise, recipe, stored.reference_shift_ppm if stored else 0.0)
+    if extra_hz:
+        real = apply_phase(to_spectrum(windowed.values, size, fid.group_delay), phase.phase0_deg, phase.phase1_deg).real
+        noise, peak = noise_level(real), replace(peak, width_hz=peak.width_hz + extra_hz)
     axis = recipe.axis.moved(-peak.shift_ppm)
     values = transform_onto(windowed, phase.phase0_deg, phase.phase1_deg, axis)
     baseline = _level(values, axis, real, ppm, fid.spectrometer_mhz, recipe.baseline)
@@ -105,7 +108,7 @@ def process_spectrum(spectrum: Spectrum, recipe: Recipe, stored_shift_ppm: float
     ppm, noise = spectrum.ppm - stored_shift_ppm, noise_level(spectrum.values)
     mhz = _ASSUMED_MHZ if np.isnan(spectrum.spectrometer_mhz) else spectrum.spectrometer_mhz
     peak = _reference(spectrum.values, ppm, mhz, noise, recipe, stored_shift_ppm)
-    if peak.name == "none" and recipe.reference != "none":
+    if peak.name == "missing":
         peak = replace(peak, shift_ppm=stored_shift_ppm)
     if np.isnan(spectrum.spectrometer_mhz):
         peak = replace(peak, width_hz=np.nan)
@@ -124,19 +127,21 @@ def _windowed(fid: Fid, line_broadening_hz: float) -> Fid:
     return replace(fid, values=fid.values * window)
 
 
-def _level(values: np.ndarray, axis: Axis, whole: np.ndarray, ppm: np.ndarray, mhz: float, shape: str) -> str:
-    """Subtract the baseline of the whole spectrum from `values`, in place, and say which shape it had."""
+def _level(
+    values: np.ndarray, axis: Axis, whole: np.ndarray, ppm: np.ndarray, mhz: float, shape: str
+) -> Baseline | None:
+    """Subtract the baseline of the whole spectrum from `values`, in place, and return it."""
     if shape == "none" or (baseline := fit_baseline(whole, ppm, mhz, shape)) is None:
-        return "none"
+        return None
     values -= baseline.at(axis.ppm)
-    return baseline.shape
+    return baseline
 
 
 def _reference(
     values: np.ndarray, ppm: np.ndarray, mhz: float, noise: float, recipe: Recipe, stored_shift_ppm: float
 ) -> ReferencePeak:
     if recipe.reference not in ("stored", "none"):
-        return find_reference(values, ppm, mhz, noise, recipe.reference) or ReferencePeak("none", 0.0, np.nan)
+        return find_reference(values, ppm, mhz, noise, recipe.reference) or ReferencePeak("missing", 0.0, np.nan)
     measured = find_reference(values, ppm, mhz, noise, "auto")
     shift_ppm = stored_shift_ppm if recipe.reference == "stored" else 0.0
     return ReferencePeak(recipe.reference, shift_ppm, measured.width_hz if measured else np.nan)
@@ -148,7 +153,7 @@ def _finish(
     recipe: Recipe,
     line_broadening_hz: float,
     phase: Phase,
-    baseline: str,
+    baseline: Baseline | None,
     peak: ReferencePeak,
     noise: float,
 ) -> Imported:
@@ -166,11 +171,13 @@ def _finish(
         phase0_deg=phase.phase0_deg,
         phase1_deg=phase.phase1_deg,
         phase_score=phase.score,
-        baseline=baseline,
+        baseline=baseline.shape if baseline else "none",
+        baseline_score=baseline.score if baseline else np.nan,
         reference=peak.name,
         reference_shift_ppm=peak.shift_ppm,
         line_width_hz=peak.width_hz,
         signal_to_noise=signals.max() / noise if len(signals) and noise > 0 else np.nan,
         intensity_scale=scale,
         knows_gain=source.receiver_gain is not None,
+        warnings=source.warnings if isinstance(source, Spectrum) else (),
     )

@@ -7,8 +7,9 @@ it also works for blood, whose TSP is too broad to survive the echo.
 import numpy as np
 from scipy import ndimage, signal
 
+from metabonodes.nmr.envelope import outside_water
+
 SEARCH_PPM = 0.2
-_WATER_PPM = (4.5, 5.1)  # suppressed differently in the two experiments
 _LINE_PPM = 0.005  # about the width of a JRES line
 _BACKGROUND_PPM = 0.04
 _FEWEST_POINTS = 64
@@ -29,7 +30,7 @@ def match_to_1d(
     one_d = np.interp(-shifted, -ppm_1d, smoothed, left=np.nan, right=np.nan)
     nearest = np.minimum(np.searchsorted(-ppm_1d, -shifted), len(ppm_1d) - 1)
     in_gap = shifted - ppm_1d[nearest] > 3 * step_1d_ppm
-    usable = np.isfinite(one_d) & ~in_gap & outside_water(shifted)
+    usable = np.isfinite(one_d) & ~in_gap & outside_water(shifted)  # each experiment suppresses it differently
     if usable.sum() < _FEWEST_POINTS:
         return expected_shift_ppm, np.nan
     target = _sharp_lines(np.nan_to_num(one_d), step_ppm) * usable
@@ -43,10 +44,6 @@ def match_to_1d(
     before, top, after = correlations[best - 1 : best + 2]
     fraction = (before - after) / (2 * (before - 2 * top + after)) if top > max(before, after) else 0.0
     return float(expected_shift_ppm + (best - reach + fraction) * step_ppm), float(top)
-
-
-def outside_water(ppm: np.ndarray) -> np.ndarray:
-    return (ppm < _WATER_PPM[0]) | (ppm > _WATER_PPM[1])
 
 
 def _sharp_lines(spectrum: np.ndarray, step_ppm: float) -> np.ndarray:

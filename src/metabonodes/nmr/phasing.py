@@ -29,6 +29,10 @@ _ZERO_SLOPE_DOUBT_RAD = np.radians(10.0)
 # A straight baseline tells the phase more precisely, where it fits. Over these gains in misfit the curve takes over;
 # gradually, so that like samples get like phases.
 _CURVE_GAINS = (0.08, 0.3)
+_LINE_STRAYS_DEG = (3.0, 8.0)  # likewise where the line leads this much further from the start, as water makes it do
+# Where broad signals leave hardly any baseline, as those of protein do in a narrow sweep, the start keeps a say.
+_CROWDED_MISFITS = (2.8, 4.0)
+_MOST_START_SHARE = 0.6
 _PEAKS_MUST_KEEP = 0.85
 _LEAST_SHARE = 0.25  # with fewer points on the baseline, chance would set the angles
 _MOST_ROUNDS = 24
@@ -59,8 +63,7 @@ def find_phase(spectrum: np.ndarray, ppm: np.ndarray, spectrometer_mhz: float) -
         return Phase(0.0, 0.0, 0.0)
     angles = start = _align_peaks(peaks)
     if blocks := envelope.make_blocks(spectrum, ppm, spectrometer_mhz):
-        line, curve = (_refine(blocks, basis, start, peaks) for basis in (blocks.line, blocks.curve))
-        angles = line[0] + (curve[0] - line[0]) * np.interp(line[1] - curve[1], _CURVE_GAINS, [0, 1])
+        angles = _from_tails(blocks, start, peaks)
         if _score(peaks, angles) < _PEAKS_MUST_KEEP * _score(peaks, start):
             angles = start  # the fit has turned the spectrum to suit a baseline that it cannot follow
     centre_deg, slope_deg = np.degrees(angles)
@@ -97,6 +100,26 @@ def _align_peaks(peaks: _Peaks) -> np.ndarray:
     sums = np.cumprod(turns, axis=0) @ peaks.phasors
     best = np.argmax(np.abs(sums) * (1 - _SLOPE_COST * np.log1p((slopes / (3 * _USUAL_SLOPE_RAD)) ** 2)))
     return np.array([-np.angle(sums[best]), slopes[best]])
+
+
+def _from_tails(blocks: envelope.Blocks, start: np.ndarray, peaks: _Peaks) -> np.ndarray:
+    """The angles of a straight and of a curved baseline and the start, each as far as it can be trusted."""
+    line, line_misfit = _refine(blocks, blocks.line, start, peaks)
+    curve, curve_misfit = _refine(blocks, blocks.curve, start, peaks)
+    strays_deg = _distance_deg(peaks, line - start) - _distance_deg(peaks, curve - start)
+    curve_share = max(_ramp(line_misfit - curve_misfit, _CURVE_GAINS), _ramp(strays_deg, _LINE_STRAYS_DEG))
+    fitted, misfit = line + (curve - line) * curve_share, line_misfit + (curve_misfit - line_misfit) * curve_share
+    return fitted + (start - fitted) * _MOST_START_SHARE * _ramp(misfit, _CROWDED_MISFITS)
+
+
+def _ramp(value: float, ends: tuple[float, float]) -> float:
+    return float(np.interp(value, ends, [0, 1]))
+
+
+def _distance_deg(peaks: _Peaks, turn: np.ndarray) -> float:
+    """The mean turn at the peaks. The slope counts too, since the lone peak of a blank does not show it."""
+    at_peaks = np.abs(peaks.phasors) @ np.abs(turn[0] + turn[1] * peaks.position)
+    return float(np.degrees(max(at_peaks, abs(turn[1]) / 10)))
 
 
 def _refine(blocks: envelope.Blocks, basis: np.ndarray, start: np.ndarray, peaks: _Peaks) -> tuple[np.ndarray, float]:

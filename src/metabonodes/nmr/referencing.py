@@ -14,6 +14,7 @@ _REACH_PPM = {"tsp": 0.35, "glucose": 0.15, "alanine": 0.11}  # a lock can leave
 _REACH_ONCE_ANCHORED_PPM = 0.05  # keeps sucrose from passing for glucose, and lactate for alanine
 _SIGNAL_TO_NOISE = 10.0
 _SMALLEST_SHARE = 1e-3  # of the tallest signal; a trace of silicone grease is no standard
+_BLOOD_GLUCOSE_SHARE = 0.01  # unasked, only so much glucose counts; at the level of urine other doublets pass for it
 _FINE_STEP_HZ = 0.02
 _SINGLET_FOOT_HZ = 30.0
 _DOUBLET_FOOT_HZ = 5.0
@@ -41,7 +42,7 @@ def find_reference(values: np.ndarray, ppm: np.ndarray, mhz: float, noise: float
     tsp = search.singlet()
     if name == "tsp":
         return tsp
-    glucose = search.doublet("glucose", tsp)
+    glucose = search.doublet("glucose", tsp, _BLOOD_GLUCOSE_SHARE if name == "auto" else 0.0)
     if name == "auto":
         is_bound = tsp and glucose and tsp.width_hz > max(_BOUND_TSP_WIDENING * glucose.width_hz, _FREE_TSP_HZ)
         return glucose if is_bound or not tsp else tsp
@@ -52,8 +53,8 @@ class _Search:
     def __init__(self, values: np.ndarray, ppm: np.ndarray, mhz: float, noise: float) -> None:
         self._values, self._high_ppm, self._mhz = values, ppm[0], mhz
         self._step_hz = (ppm[0] - ppm[-1]) / (len(ppm) - 1) * mhz
-        tallest = values.max(initial=0, where=outside_water(ppm))
-        self._floor = max(_SIGNAL_TO_NOISE * noise, _SMALLEST_SHARE * tallest)
+        self._tallest = values.max(initial=0, where=outside_water(ppm))
+        self._floor = max(_SIGNAL_TO_NOISE * noise, _SMALLEST_SHARE * self._tallest)
 
     def singlet(self) -> ReferencePeak | None:
         """The line that stands highest above its surroundings, near 0 ppm."""
@@ -68,8 +69,8 @@ class _Search:
         left, right = _half_height_edges(offsets_hz, near)
         return ReferencePeak("tsp", -rough_ppm - offsets_hz[near.argmax()] / self._mhz, right - left)
 
-    def doublet(self, name: str, anchor: ReferencePeak | None) -> ReferencePeak | None:
-        """The tallest pair of like lines with the right splitting."""
+    def doublet(self, name: str, anchor: ReferencePeak | None, least_share: float = 0.0) -> ReferencePeak | None:
+        """The tallest pair of like lines with the right splitting, if it has `least_share` of the tallest signal."""
         true_ppm, coupling_hz = REFERENCES[name]
         expected_ppm = true_ppm - (anchor.shift_ppm if anchor else 0.0)
         reach_hz = (_REACH_ONCE_ANCHORED_PPM if anchor else _REACH_PPM[name]) * self._mhz
@@ -78,7 +79,7 @@ class _Search:
         outer_left, left, middle, right, outer_right = (near[k : len(near) - 64 + k] for k in range(0, 65, 16))
         rises = np.array([left - np.maximum(outer_left, middle), right - np.maximum(outer_right, middle)])
         scores = 2 * rises.min(axis=0) - rises.max(axis=0)
-        if not scores.max() > self._floor / 2:
+        if not scores.max() > max(self._floor, least_share * self._tallest) / 2:
             return None
         rough_ppm = expected_ppm + offsets_hz[scores.argmax() + 32] / self._mhz
         offsets_hz, near = self._around(rough_ppm, coupling_hz / 2 + _DOUBLET_FOOT_HZ, _FINE_STEP_HZ)

@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 import plotly.graph_objects as go
 
+from metabonodes.nmr.envelope import outside_water
 from metabonodes.nmr.jres import JresSpectrum
-from metabonodes.nmr.jres_reference import outside_water
 from metabonodes.views.spectrum_lines import SpectrumFigure, encode
 from metabonodes.views.theme import BLUE, GREEN, INK, PPM_TITLE, VERMILION, new_figure
 from metabonodes.views.view import View

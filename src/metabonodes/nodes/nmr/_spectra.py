@@ -1,13 +1,16 @@
 """What the nodes that work along the chemical shift axis share."""
 
+import numpy as np
 import pyarrow as pa
 
-from metabonodes.errors import UserError
-from metabonodes.tables import require_columns
+from metabonodes.dataset import Dataset
+from metabonodes.errors import UserError, counted, name_some
+from metabonodes.nodes.context import Context
+from metabonodes.tables import number_column, require_columns, text_column
 
 KIMBLE = (
-    "Verhoeven A, Giera M, Mayboroda OA. KIMBLE: a versatile visual NMR metabolomics workbench in KNIME. "
-    "Anal Chim Acta 2018;1044:66-76."
+    "Verhoeven A, Giera M, Mayboroda OA (2018). KIMBLE: a versatile visual NMR metabolomics workbench in KNIME. "
+    "Anal Chim Acta 1044, 66-76."
 )
 
 
@@ -20,3 +23,27 @@ def require_points(variables: pa.Schema) -> None:
     require_ppm(variables)
     if "ppm_low" in variables.names:
         raise UserError("This node needs whole spectra, but the variables are bins. Place it before Integrate Bins.")
+
+
+def numbers_or(samples: pa.Table, column: str, default: float) -> np.ndarray:
+    """A column that Import NMR or a later node adds, with the default where it is missing."""
+    if column not in samples.column_names:
+        return np.full(len(samples), default)
+    return np.nan_to_num(number_column(samples, column), nan=default)
+
+
+def off_scale(samples: pa.Table) -> np.ndarray:
+    """Mask of the samples that lack the study's reference: TSP, or glucose where more samples have that."""
+    if "reference" not in samples.column_names:
+        return np.zeros(len(samples), dtype=bool)
+    references = text_column(samples, "reference")
+    missing, by_tsp, by_glucose = (references == name for name in ("missing", "tsp", "glucose"))
+    return (missing & ~missing.all()) | (by_glucose if by_tsp.sum() >= by_glucose.sum() else by_tsp)
+
+
+def warn_if_off_scale(dataset: Dataset, context: Context) -> None:
+    if (rows := off_scale(dataset.samples)).any():
+        context.warn(
+            f"Peaks may be displaced in {counted(rows.sum(), 'sample')} that could not be referenced like the others: "
+            f"{name_some(dataset.sample_ids[rows])}. To leave such samples out, filter the rows on 'reference'."
+        )

@@ -10,7 +10,7 @@ from metabonodes.errors import counted
 from metabonodes.nmr.blocks import split_blocks
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import DATASET, Node, Result, Schemas
-from metabonodes.nodes.nmr._spectra import require_points
+from metabonodes.nodes.nmr._spectra import require_points, warn_if_off_scale
 from metabonodes.nodes.settings import number
 from metabonodes.progress import part_of
 from metabonodes.statistics.transforms import require_untransformed
@@ -18,8 +18,8 @@ from metabonodes.tables import NUMBER, with_columns
 
 _ADDED = {"alignment_shift_ppm": NUMBER}
 _ICOSHIFT = (
-    "Savorani F, Tomasi G, Engelsen SB. icoshift: a versatile tool for the rapid alignment of 1D NMR spectra. "
-    "J Magn Reson 2010;202:190-202."
+    "Savorani F, Tomasi G, Engelsen SB (2010). icoshift: a versatile tool for the rapid alignment of 1D NMR spectra. "
+    "J Magn Reson 202, 190-202."
 )
 
 
@@ -63,6 +63,7 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
 
     require_untransformed(variables, "Alignment")
     dataset = Dataset.from_tables(samples, variables)
+    warn_if_off_scale(dataset, context)
     options = AlignmentOptions(settings.largest_shift_ppm, settings.narrowest_segment_ppm, settings.minimum_correlation)
     values = dataset.values if dataset.values.flags.owndata else dataset.values.copy()  # else it is the input's
     blocks, is_blank = split_blocks(variables), dataset.sample_types == "blank"

@@ -11,11 +11,11 @@ from metabonodes.dataset import Dataset
 from metabonodes.errors import UserError, counted, name_some
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import DATASET, Node, Port, Result, Schemas
-from metabonodes.nodes.nmr._spectra import require_points
+from metabonodes.nodes.nmr._spectra import numbers_or, off_scale, require_points
 from metabonodes.nodes.parallel_settings import ParallelSettings
 from metabonodes.nodes.settings import number
 from metabonodes.parallel import Failure, map_in_threads
-from metabonodes.tables import BOOLEAN, NUMBER, TEXT, number_column, with_columns, with_fields
+from metabonodes.tables import BOOLEAN, NUMBER, TEXT, with_columns, with_fields
 from metabonodes.views.view import message_view
 
 if TYPE_CHECKING:
@@ -108,14 +108,15 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
     measures = _measure(dataset, block, settings, context)
     failed = np.array([measures[check.measure] > settings.limit(check) for check in _CHECKS])
     unknown = np.array([np.isnan(measures[check.measure]) for check in _CHECKS])
-    issues = [_issues(*own) for own in zip(failed.T, unknown.T, strict=True)]
+    issues = [_issues(*own) for own in zip(failed.T, unknown.T, off_scale(samples), strict=True)]
     is_ok = np.array([not issue for issue in issues])
     flags = {check.flag: pa.array(bad, mask=blind) for check, bad, blind in zip(_CHECKS, failed, unknown, strict=True)}
     cells = {**measures, **flags, "quality_ok": is_ok, "quality_issues": [issue or None for issue in issues]}
     _warn(dataset.sample_ids, issues, unknown, context)
     drawn = [Measure(check.name, check.unit, measures[check.measure], settings.limit(check)) for check in _CHECKS]
     limits = ", ".join(f"{check.name} {settings.limit(check):g}{check.unit}" for check in _CHECKS)
-    methods = f"Spectra were checked against limits ({limits}); {(~is_ok).sum():,} of {len(is_ok):,} were flagged."
+    outcome = "all passed" if is_ok.all() else f"{(~is_ok).sum():,} of {len(is_ok):,} failed"
+    methods = f"Spectra were checked against limits ({limits}), and {outcome}."
     view = checks_view(dataset, block.columns, block.ppm, drawn)
     return Result([with_columns(samples, _ADDED, cells)], view, methods)
 
@@ -135,24 +136,20 @@ def _one_d_block(dataset: Dataset) -> "Block":
 def _measure(dataset: Dataset, block: "Block", settings: Settings, context: Context) -> dict[str, np.ndarray]:
     from metabonodes.nmr.quality import Quality, measure_row
 
-    mhz = _column_or(dataset.samples, "spectrometer_mhz", settings.spectrometer_mhz)
+    mhz = numbers_or(dataset.samples, "spectrometer_mhz", settings.spectrometer_mhz)
     rows = list(zip(dataset.values, mhz, strict=True))
     work = partial(measure_row, columns=block.columns, ppm=block.ppm)
     outcomes = map_in_threads(work, rows, context.progress, settings.workers)
     found = [Quality() if isinstance(outcome, Failure) else outcome for outcome in outcomes]
     measures = {name: np.array([getattr(one, name) for one in found]) for name in vars(Quality())}
-    widths_hz = measures.pop("line_width_hz") - _column_or(dataset.samples, "line_broadening_hz", 0.0)
+    widths_hz = measures.pop("line_width_hz") - numbers_or(dataset.samples, "line_broadening_hz", 0.0)
     return {"unbroadened_width_hz": np.maximum(widths_hz, 0), **measures}
 
 
-def _issues(failed: np.ndarray, unknown: np.ndarray) -> str:
+def _issues(failed: np.ndarray, unknown: np.ndarray, is_off_scale: bool) -> str:
     names = [check.name for check, bad in zip(_CHECKS, failed, strict=True) if bad]
+    names += ["reference"] if is_off_scale else []
     return "no signal" if unknown.all() else ", ".join(names)
-
-
-def _column_or(samples: pa.Table, name: str, default: float) -> np.ndarray:
-    given = number_column(samples, name) if name in samples.column_names else np.zeros(len(samples))
-    return np.where(np.isfinite(given) & (given > 0), given, default)
 
 
 def _warn(ids: np.ndarray, issues: list[str], unknown: np.ndarray, context: Context) -> None:
@@ -163,7 +160,7 @@ def _warn(ids: np.ndarray, issues: list[str], unknown: np.ndarray, context: Cont
         )
     for check, blind in zip(_CHECKS, unknown & ~unknown.all(axis=0), strict=True):
         if blind.any():
-            context.warn(f"The {check.name} could not be measured in {name_some(ids[blind])}: its signal is absent.")
+            context.warn(f"The {check.name} was not checked in {name_some(ids[blind])}, for lack of a signal.")
 
 
 NODE = Node(
@@ -177,7 +174,8 @@ and the view shows them against their limits, with the worst spectra beside a ty
 
 No sample is removed. Each gets the four measures, a flag for each (`bad_line_width`, `bad_water`, `bad_baseline`,
 `bad_phase`), `quality_ok` and, in words, `quality_issues`. To leave bad spectra out, add a Row Filter on `quality_ok`.
-A measure whose signal is absent stays missing and raises no flag.
+A measure whose signal is absent stays missing and raises no flag. But a sample fails if Import NMR could not
+reference it like the others.
 
 The limits suit urine and blood at 500 to 800 MHz. Blanks often exceed the water limit, as they hold little else.
 """,

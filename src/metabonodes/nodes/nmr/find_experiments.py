@@ -139,11 +139,13 @@ def _report(table: pa.Table, usable: np.ndarray, root: Path, context: Context) -
     good = take_rows(table, usable)
     programs = Counter(name for name in good["pulse_program"].to_pylist() if name)
     kinds = Counter(good["sample_type"].to_pylist())
+    among = [counted(kinds[kind], name) for kind, name in [("qc", "QC"), ("blank", "blank")] if kinds[kind]]
+    if n_jres := len(good) - good["jres_path"].null_count:
+        among.append(f"{n_jres:,} with a JRES")
     context.note(
-        f"Found {counted(len(good), 'sample')} in '{root.name}' "
-        f"({counted(kinds['qc'], 'QC')}, {counted(kinds['blank'], 'blank')}), "
-        f"{len(good) - good['jres_path'].null_count:,} with a JRES."
-        + (f" The 1D experiment is {name_some(programs)}." if programs else "")
+        f"Found {counted(len(good), 'sample')} in '{root.name}'"
+        + (f" ({', '.join(among)})." if among else ".")
+        + (f" The 1D experiment is {name_some(programs)}." if len(programs) == 1 else "")
     )
     if len(programs) > 1:
         context.warn(f"The samples were measured with different pulse programs: {name_some(programs)}.")
@@ -151,7 +153,7 @@ def _report(table: pa.Table, usable: np.ndarray, root: Path, context: Context) -
         bad = take_rows(table, ~usable)
         context.warn(
             f"No usable 1D experiment for {counted(len(bad), 'sample')}: {name_some(bad['sample_id'].to_pylist())}. "
-            "The column 'problem' says why, and Import NMR will skip them."
+            "The column 'problem' says why, and Import NMR skips such rows."
         )
 
 

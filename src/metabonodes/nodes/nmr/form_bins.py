@@ -19,8 +19,8 @@ from metabonodes.tables import INTEGER, with_columns, with_fields
 _ADDED = {"bin": INTEGER}
 _ADAPTIVE = ("method", ["minimum_deviation", "intelligent"])
 _DE_MEYER = (
-    "De Meyer T, Sinnaeve D, Van Gasse B, et al. NMR-based characterization of metabolic alterations in hypertension "
-    "using an adaptive, intelligent binning algorithm. Anal Chem 2008;80:3783-3790."
+    "De Meyer T, Sinnaeve D, Van Gasse B, et al. (2008). NMR-based characterization of metabolic alterations in "
+    "hypertension using an adaptive, intelligent binning algorithm. Anal Chem 80, 3783-3790."
 )
 
 
@@ -92,7 +92,7 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
         progress = part_of(context.progress, index / len(blocks), (index + 1) / len(blocks))
         own, is_equidistant = number_bins(block, included, spectra, options, progress)
         numbers[block.columns] = np.where(own > 0, own + numbers.max(), 0)
-        context.note(f"Block {block.name}: {counted(own.max(), 'bin')}.")
+        context.note(f"Block '{block.name}' has {counted(own.max(), 'bin')}.")
         fell_back += [block.name] * is_equidistant
         most_used = max(most_used, len(spectra))
     if fell_back:
@@ -122,8 +122,8 @@ def _methods(settings: Settings, n_bins: int, n_spectra: int) -> str:
     spectra = counted(n_spectra, "spectrum", "spectra")
     how = {
         "equidistant": f"of {settings.width_ppm:g} ppm",
-        "minimum_deviation": f"with an edge at the lowest standard deviation of {spectra} within each "
-        f"{settings.width_ppm:g} ppm",
+        "minimum_deviation": f"whose edges lay, within each {settings.width_ppm:g} ppm, where the standard deviation "
+        f"of {spectra} was lowest",
         "intelligent": f"by adaptive intelligent binning of {spectra} (resolution {settings.resolution:g})",
     }
     return f"The spectra were divided into {counted(n_bins, 'bin')} {how[settings.method]}."

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,6 +38,7 @@ _ADDED = {
     "phase1_deg": NUMBER,
     "phase_score": NUMBER,
     "baseline": TEXT,
+    "baseline_score": NUMBER,
     "reference": TEXT,
     "reference_shift_ppm": NUMBER,
     "line_width_hz": NUMBER,
@@ -84,12 +86,13 @@ class Settings(ParallelSettings):
     )
     baseline: str = choice(
         "Baseline correction",
-        "The baseline is fitted where there is no signal, so peak areas and the broad signals of proteins stay.",
+        "The baseline is fitted where there is no signal. Spectra that are already processed are corrected only if "
+        "you choose a shape.",
         "auto",
         {
-            "auto": ("Automatic", "A straight line, or a curve if that does not fit. Processed spectra stay as is."),
+            "auto": ("Automatic", "The stiffest that fits: a straight line, one with the tails of water, or a curve."),
             "straight": ("Straight line", "Removes an offset and a tilt."),
-            "curved": ("Curve", "Also removes a slow roll and the far tails of water."),
+            "curved": ("Curve", "Also removes a slow roll and the tails of water, but part of any broad signal too."),
             "none": ("None", "Leaves the baseline as it is."),
         },
     )
@@ -154,6 +157,8 @@ def run(settings: Settings, context: Context, experiments: pa.Table) -> Result:
     )
     samples = with_columns(kept, {"sample_id": TEXT, **_ADDED}, {"sample_id": ids[~failed], **cells})
     dataset = Dataset(samples, _variables(recipe.axis.ppm), values)
+    for warning in dict.fromkeys(chain.from_iterable(cells["warnings"])):
+        context.warn(warning)
     warn_of_doubts(dataset, np.array(cells["knows_gain"], dtype=bool), recipe, context)
     skipped = table_of_rows(_SKIPPED, zip(ids[failed], paths[failed], reasons[failed], strict=True))
     return Result([*dataset.to_tables(), skipped], methods=methods_text(samples, recipe, failed.sum()))
@@ -184,7 +189,7 @@ def _import_all(
     rows = np.flatnonzero(reasons == "")
     files = [str(context.data_area / path) for path in paths[rows]]
     values, n_done = _allocate(len(rows), recipe.axis.size), 0
-    cells: dict[str, list] = {name: [] for name in [*_ADDED, "knows_gain"]}
+    cells: dict[str, list] = {name: [] for name in [*_ADDED, "knows_gain", "warnings"]}
     outcomes = map_in_threads(partial(import_spectrum, recipe=recipe), files, context.progress, settings.workers)
     for row, outcome in zip(rows, outcomes, strict=True):
         if isinstance(outcome, Failure):
@@ -224,9 +229,9 @@ Connect Find NMR Experiments. Each FID is broadened, Fourier transformed, phased
 suit urine, blood and extracts; follow with Check Spectra to see how each sample came out. If the operator has already
 phased the spectra in TopSpin, you can take those phases or the processed spectra instead.
 
-Each sample reports its phase angles with a score (1 is best), its reference and the shift applied, the width of the
-reference line, and the signal-to-noise ratio of its tallest peak. Bruker IVDr data also gets its `eretic_factor`, for
-absolute concentrations.
+Each sample reports its phase angles and its baseline, each with a score (higher is better), its reference and the shift
+applied, the width of the reference line, and the signal-to-noise ratio of its tallest peak. Bruker IVDr data also gets
+its `eretic_factor`, for absolute concentrations.
 
 The axis follows from the settings alone, so studies and chunks that were imported with equal settings can be
 concatenated. A sample that cannot be read is listed in the last port with the reason, and the rest go on.

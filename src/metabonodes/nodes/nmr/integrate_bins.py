@@ -12,7 +12,7 @@ from metabonodes.nmr.bin_layout import Bin, find_bins, integrate
 from metabonodes.nmr.blocks import split_blocks
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import DATASET, SAMPLES, Node, Port, Result, Schemas
-from metabonodes.nodes.nmr._spectra import require_points
+from metabonodes.nodes.nmr._spectra import require_points, warn_if_off_scale
 from metabonodes.statistics.transforms import require_untransformed
 from metabonodes.tables import INTEGER, NUMBER, TEXT, require_columns, take_rows, text_column, with_columns
 
@@ -48,14 +48,15 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
         context.warn(
             f"The points of bin {name_some(broken)} are not all neighbours, so each unbroken part became its own bin."
         )
+    warn_if_off_scale(dataset, context)
     areas = integrate(dataset.values, bins, context.progress)
     if (incomplete := np.isnan(areas).any(axis=1)).any():
         context.warn(
-            f"Bins with missing points are missing in {counted(incomplete.sum(), 'sample')}: "
-            f"{name_some(dataset.sample_ids[incomplete])}."
+            f"Part of the spectrum, such as the JRES, is absent in {counted(incomplete.sum(), 'sample')}: "
+            f"{name_some(dataset.sample_ids[incomplete])}. The bins there are missing values."
         )
     binned = Dataset(dataset.samples, _describe(bins, dataset.variables), areas)
-    return Result(binned.to_tables(), methods=f"The area of {counted(len(bins), 'bin')} was integrated.")
+    return Result(binned.to_tables(), methods=f"The spectra were integrated over {counted(len(bins), 'bin')}.")
 
 
 def _describe(bins: list[Bin], points: pa.Table) -> pa.Table:

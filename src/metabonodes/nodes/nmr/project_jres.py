@@ -11,7 +11,7 @@ from metabonodes.errors import UserError, counted, name_some
 from metabonodes.nmr.blocks import JRES_BLOCKS, ONE_D, Block, split_blocks
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import DATASET, Node, Port, Result, Schemas
-from metabonodes.nodes.nmr._spectra import KIMBLE, require_points
+from metabonodes.nodes.nmr._spectra import KIMBLE, numbers_or, require_points
 from metabonodes.nodes.parallel_settings import ParallelSettings
 from metabonodes.nodes.settings import integer, number, switch, text
 from metabonodes.parallel import Failure, map_in_threads
@@ -152,7 +152,7 @@ def _jres_samples(context: Context, dataset: Dataset, one_d: Block, paths: np.nd
 
     whole = np.array_equal(one_d.columns, np.arange(len(dataset.variables)))
     spectra = dataset.values if whole else dataset.values[:, one_d.columns]
-    shifts = np.nan_to_num(_numbers_or(dataset.samples, "reference_shift_ppm", 0.0))
+    shifts = numbers_or(dataset.samples, "reference_shift_ppm", 0.0)
     folders = [str(context.data_area / path) if path else "" for path in paths]
     return [JresSample(*sample) for sample in zip(folders, spectra, shifts, strict=True)]
 
@@ -166,7 +166,7 @@ def _project_all(
     require_fits(n_samples, n_variables)
     values, facts, skipped = np.full((n_samples, n_variables), np.nan), np.full((n_samples, 4), np.nan), []
     values[:, :n_before] = dataset.values
-    divisors = _numbers_or(dataset.samples, "applied_factor", 1.0)  # the 1D has been divided by these already
+    divisors = numbers_or(dataset.samples, "applied_factor", 1.0)  # the 1D has been divided by these already
     for row, found in enumerate(map_in_threads(projector, items, context.progress, settings.workers)):
         if isinstance(found, Failure):
             skipped.append((ids[row], items[row].path, found.reason))
@@ -180,10 +180,6 @@ def _project_all(
     _warn_of_other_durations(context, ids, facts[:, 2:])
     cells = dict(zip(_SAMPLE_COLUMNS, facts.T, strict=False))
     return with_columns(dataset.samples, _SAMPLE_COLUMNS, cells), values, skipped
-
-
-def _numbers_or(samples: pa.Table, column: str, default: float) -> np.ndarray:
-    return number_column(samples, column) if column in samples.column_names else np.full(len(samples), default)
 
 
 def _warn_of_other_durations(context: Context, sample_ids: np.ndarray, durations_s: np.ndarray) -> None:
