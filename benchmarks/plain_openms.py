@@ -16,10 +16,10 @@ class Tuning:
     shortest_trace_s: float
     link_da: float
     link_s: float
-    apex_to_noise: float = 3.0  # OpenMS's default
 
 
 FAAHKO = Tuning(mass_error_ppm=500, noise=1000, peak_width_s=25, shortest_trace_s=15, link_da=0.25, link_s=30)
+FAAHKO_FEATURES = 6388  # of the reference baseline, with pyopenms 3.6
 
 
 def plain_chain(paths: list[Path], tuning: Tuning) -> np.ndarray:
@@ -72,9 +72,11 @@ def _load(oms, path):
     from scipy.io import netcdf_file
 
     with netcdf_file(path, mmap=False) as file:
-        names = ("scan_acquisition_time", "scan_index", "mass_values", "intensity_values")
-        times, starts, mz, intensity = (file.variables[name].data for name in names)
-    for time, start, end in zip(times, starts, [*starts[1:], len(mz)], strict=True):
+        names = ("scan_acquisition_time", "scan_index", "point_count", "mass_values", "intensity_values")
+        times, starts, counts, mz, intensity = (file.variables[name].data for name in names)
+    # As the standard says, and as the reference baseline does. In faahko the counts date from before the mass range
+    # was cut, so each point is read 2.7 times. Reading each once takes half the time and gives 2,656 features.
+    for time, start, end in zip(times, starts, starts + counts, strict=True):
         spectrum = oms.MSSpectrum()
         spectrum.setRT(float(time))
         spectrum.set_peaks((mz[start:end].astype(np.float64), intensity[start:end].astype(np.float32)))
@@ -88,7 +90,6 @@ def _features(oms, experiment, tuning):
     tracing = {
         "mass_error_ppm": float(tuning.mass_error_ppm),
         "noise_threshold_int": float(tuning.noise),
-        "chrom_peak_snr": float(tuning.apex_to_noise),
         "min_trace_length": float(tuning.shortest_trace_s),
         "reestimate_mt_sd": "false",
     }

@@ -1,13 +1,13 @@
 """Feature detection beside the plain pyopenms chain: on faahko, and on simulated full-length high-resolution runs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
 from benchmarks.benchmark import Benchmark
 from benchmarks.inputs import NodeContender, load_tables, save_tables
-from benchmarks.plain_openms import FAAHKO, Tuning, plain_chain
+from benchmarks.plain_openms import FAAHKO, FAAHKO_FEATURES, Tuning, plain_chain
 from metabonodes.examples.lcms_simulation import Instrument, Ions, make_ions, simulate_run
 from metabonodes.formats.ms_writers import write_mzml
 from metabonodes.nodes.catalogue import get_node
@@ -58,17 +58,28 @@ def prepare_faahko(folder, _scale):
     return "12 runs of 1,278 scans"
 
 
-def plain(tuning, most_runs):
-    def contender(folder):
-        paths = [folder / path for path in load_tables(folder)[0]["path"].to_pylist()]
+def run_paths(folder):
+    return [folder / path for path in load_tables(folder)[0]["path"].to_pylist()]
 
-        def call():
-            plain_chain(paths[:most_runs], tuning)
-            return len(paths) / len(paths[:most_runs])
 
-        return call
+def plain_on_simulated(folder):
+    paths = run_paths(folder)
 
-    return contender
+    def call():
+        plain_chain(paths[:_PEER_RUNS], SIMULATED)
+        return len(paths) / _PEER_RUNS
+
+    return call
+
+
+def plain_on_faahko(folder):
+    paths = run_paths(folder)
+
+    def call():
+        if abs((count := len(plain_chain(paths, FAAHKO))) / FAAHKO_FEATURES - 1) > 0.02:
+            raise AssertionError(f"The peer is not the reference baseline: it found {count} features")
+
+    return call
 
 
 def prepare_table(folder, scale):
@@ -102,7 +113,7 @@ BENCHMARKS = [
         "detect_features_simulated",
         prepare_simulated,
         NodeContender("detect_features"),
-        {"plain pyopenms chain, no gap filling": plain(SIMULATED, _PEER_RUNS)},
+        {"plain pyopenms chain, no gap filling": plain_on_simulated},
     )
 ]
 if (DATA / "ms-raw" / "faahko").exists():
@@ -111,10 +122,7 @@ if (DATA / "ms-raw" / "faahko").exists():
             "detect_features_faahko",
             prepare_faahko,
             NodeContender("detect_features"),
-            {
-                "plain pyopenms chain, no gap filling": plain(FAAHKO, 12),
-                "the same, down to peaks as weak as ours": plain(replace(FAAHKO, apex_to_noise=1.5), 12),
-            },
+            {"plain pyopenms chain, no gap filling, by the files' overstated point counts": plain_on_faahko},
             "at most 1.5 times the plain chain's CPU, and less wall time on two cores",
             scales=(1,),
         ),

@@ -24,11 +24,19 @@ def is_profile(run: MsRun) -> bool:
 
 def centroided(run: MsRun) -> MsRun:
     """The run as centroids with positive intensities and no repeated point. It is picked only if it is profile data."""
-    if not is_profile(run):
-        repeated = np.zeros(len(run.mz), bool)
-        repeated[1:] = (run.mz[1:] == run.mz[:-1]) & (run.intensity[1:] == run.intensity[:-1])
-        repeated[run.offsets[run.offsets < len(run.mz)]] = False
-        return run.take_points((run.intensity > 0) & ~repeated)
+    return picked(run) if is_profile(run) else tidied(run)
+
+
+def tidied(run: MsRun) -> MsRun:
+    """Centroids, less those that repeat or have no intensity."""
+    repeated = np.zeros(len(run.mz), bool)
+    repeated[1:] = (run.mz[1:] == run.mz[:-1]) & (run.intensity[1:] == run.intensity[:-1])
+    repeated[run.offsets[run.offsets < len(run.mz)]] = False
+    return run.take_points((run.intensity > 0) & ~repeated)
+
+
+def picked(run: MsRun) -> MsRun:
+    """The centroids of profile scans."""
     scans = [_pick(*run.scan(index)) for index in range(len(run.times_s))]
     return replace(
         run,

@@ -9,6 +9,7 @@ FURTHEST_WIDTHS = 4.0
 _LARGEST_RATIO = 3.0
 _LARGEST_GAP_WIDTHS = 1.5
 _FEWEST_IN_CLUMP = 3
+_FEWEST_IN_CHAINED_CLUMP = 6  # a gap of less than a width opens by chance among fewer runs
 
 
 def own_shifts_s(peaks: Peaks, owners: np.ndarray, reach_s: np.ndarray) -> np.ndarray:
@@ -16,27 +17,30 @@ def own_shifts_s(peaks: Peaks, owners: np.ndarray, reach_s: np.ndarray) -> np.nd
 
     The pattern is that of the runs whose tallest peak lies at the median time. Another run moves only if its tallest
     peak is clear and like theirs in height, and if more of its peaks then find a partner. So isomers that these runs
-    show side by side are not confused.
+    show side by side are not confused. Where the runs show the drift step by step, it is enough that no tall peak
+    loses its partner; the weak peaks that the compound passes on its way then stay.
     """
     _, runs, sizes = np.unique(owners, return_inverse=True, return_counts=True)
     tallest = np.lexsort((peaks.height, runs))[np.cumsum(sizes) - 1]
-    times_s, moves = peaks.rt_s[tallest], peaks.signal_to_noise[tallest] >= CLEAR_SIGNAL_TO_NOISE
-    if not moves.any():
+    times_s, may_move = peaks.rt_s[tallest], peaks.signal_to_noise[tallest] >= CLEAR_SIGNAL_TO_NOISE
+    if not may_move.any():
         return np.zeros(len(runs))
-    template = np.flatnonzero(moves)[np.argsort(times_s[moves], kind="stable")[moves.sum() // 2]]
-    shifts_s = times_s[template] - times_s
-    in_place = np.abs(shifts_s) <= reach_s[tallest]
-    pattern_s = np.sort(peaks.rt_s[in_place[runs]])
+    template = np.flatnonzero(may_move)[np.argsort(times_s[may_move], kind="stable")[may_move.sum() // 2]]
+    shifts_s, usual_reach_s = times_s[template] - times_s, float(np.median(reach_s[tallest]))
+    pattern_s = np.sort(peaks.rt_s[(np.abs(shifts_s) <= reach_s[tallest])[runs]])
     is_paired, would_pair = (
         pattern_s.searchsorted(at_s + reach_s) > pattern_s.searchsorted(at_s - reach_s)
         for at_s in (peaks.rt_s, peaks.rt_s + shifts_s[runs])
     )
-    moves &= np.bincount(runs, would_pair) > np.bincount(runs, is_paired)
-    moves &= np.abs(np.log(peaks.height[tallest] / peaks.height[tallest[template]])) <= np.log(_LARGEST_RATIO)
-    moves &= np.abs(shifts_s) <= FURTHEST_WIDTHS * peaks.width_s[tallest]
-    if moves.any():
-        moves &= ~_is_second_clump(times_s, times_s[template], float(np.median(reach_s)) / 2)
-    return (shifts_s * moves)[runs] * would_pair
+    may_move &= np.abs(np.log(peaks.height[tallest] / peaks.height[tallest[template]])) <= np.log(_LARGEST_RATIO)
+    may_move &= np.abs(shifts_s) <= FURTHEST_WIDTHS * peaks.width_s[tallest]
+    is_chained = _is_chained(times_s, may_move, template, usual_reach_s)
+    fewest = np.where(is_chained, _FEWEST_IN_CHAINED_CLUMP, _FEWEST_IN_CLUMP)
+    may_move &= _second_clump_sizes(times_s, times_s[template], usual_reach_s / 2) < fewest
+    gain, is_tall = would_pair.astype(int) - is_paired, _LARGEST_RATIO * peaks.height >= peaks.height[tallest][runs]
+    is_gradual = is_chained & (np.bincount(runs, gain * is_tall) >= 0)
+    moves = (np.bincount(runs, gain) > 0)[runs] | (is_gradual[runs] & is_tall)
+    return (shifts_s * may_move)[runs] * (moves & would_pair)
 
 
 def joined_pieces(clusters: list[np.ndarray], peaks: Peaks, masses: np.ndarray, owners: np.ndarray) -> list[np.ndarray]:
@@ -65,7 +69,7 @@ def _are_pieces(peaks: Peaks, owners: np.ndarray, one: np.ndarray, other: np.nda
     return bool(is_alike and gap_s <= min(sway_s, _LARGEST_GAP_WIDTHS * peaks.width_s[one].mean()))
 
 
-def _is_second_clump(times_s: np.ndarray, template_s: float, slack_s: float) -> np.ndarray:
+def _second_clump_sizes(times_s: np.ndarray, template_s: float, slack_s: float) -> np.ndarray:
     """Drift is gradual. Several runs that agree on another time, with none between, may hold another isomer."""
     ordered = np.sort(times_s)
 
@@ -74,4 +78,11 @@ def _is_second_clump(times_s: np.ndarray, template_s: float, slack_s: float) -> 
 
     between = count(np.minimum(times_s, template_s) + slack_s, np.maximum(times_s, template_s) - slack_s)
     company = count(times_s - slack_s, times_s + slack_s)
-    return (company >= _FEWEST_IN_CLUMP) & (between < company / 4)
+    return company * (between < company / 4)
+
+
+def _is_chained(times_s: np.ndarray, is_link: np.ndarray, template: int, step_s: float) -> np.ndarray:
+    """Which times can be reached from the template's by way of the links, in steps no longer than `step_s`."""
+    links_s = np.sort(times_s[is_link])
+    chains = links_s[1:][np.diff(links_s) > step_s].searchsorted(times_s, "right")
+    return chains == chains[template]

@@ -1,6 +1,6 @@
 """Raw LC-MS runs to features: survey, detect, align, link, integrate, group."""
 
-from collections.abc import Iterable, Sequence, Sized
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -8,7 +8,6 @@ from itertools import pairwise
 import numpy as np
 
 from metabonodes.dataset import require_fits
-from metabonodes.errors import UserError
 from metabonodes.ms.lc.adduct_groups import AdductGroups, group_adducts
 from metabonodes.ms.lc.channel import Channel, link_channel
 from metabonodes.ms.lc.coelution import Coelution
@@ -17,9 +16,9 @@ from metabonodes.ms.lc.options import Options, RunFile
 from metabonodes.ms.lc.survey import Survey
 from metabonodes.ms.lc.tolerance import PRESETS, MassTolerance
 from metabonodes.ms.lc.workers import Detection, detect_in_file, integrate_file, survey_file
-from metabonodes.parallel import Failure, Workers, map_in_processes
+from metabonodes.ms.skipping import require_some, sort_out
+from metabonodes.parallel import Workers, map_in_processes
 from metabonodes.parallel.mapping import LOCAL
-from metabonodes.parallel.outcome import Value
 from metabonodes.progress import Progress, no_progress, part_of
 
 _SURVEYED_RUNS = 3
@@ -64,8 +63,8 @@ def detect_features(
     rows = [row for row in range(len(files)) if row not in skipped]
     job = partial(detect_in_file, options, tolerance, width_s)
     outcomes = map_in_processes(job, [files[row].path for row in rows], part_of(progress, 0.05, 0.65), workers)
-    found: dict[int, Detection] = _sort_out(rows, outcomes, skipped)
-    _require_some(found, skipped)
+    found: dict[int, Detection] = sort_out(rows, outcomes, skipped)
+    require_some(found, skipped)
     polarities = sorted({sign for each in found.values() for sign in each.by_polarity}, reverse=True)
     channels = {}
     for polarity, part in zip(polarities, _shares(progress, 0.65, 0.7, len(polarities)), strict=True):
@@ -74,8 +73,8 @@ def detect_features(
     require_fits(len(found), sum(len(channel.links.features) for channel in channels.values()))
     jobs = [(files[row].path, {p: channels[p].placement(row) for p in found[row].by_polarity}) for row in found]
     integrate = partial(integrate_file, options, tolerance, {p: channel.windows for p, channel in channels.items()})
-    results = _sort_out(list(found), map_in_processes(integrate, jobs, part_of(progress, 0.7, 0.95), workers), skipped)
-    _require_some(results, skipped)
+    results = sort_out(list(found), map_in_processes(integrate, jobs, part_of(progress, 0.7, 0.95), workers), skipped)
+    require_some(results, skipped)
     by_polarity = {
         polarity: _gather(polarity, channels[polarity], results, tolerance, part)
         for polarity, part in zip(polarities, _shares(progress, 0.95, 1, len(polarities)), strict=True)
@@ -101,32 +100,13 @@ def _settle(
     while waiting and not any(survey.peak_width_s for survey in surveys) and len(surveys) < 4 * _SURVEYED_RUNS:
         rows, waiting, count = waiting[:count], waiting[count:], 2 * count
         outcomes = map_in_processes(partial(survey_file, options), [files[row].path for row in rows], progress, workers)
-        surveys += [survey for each in _sort_out(rows, outcomes, skipped).values() for survey in each]
-    _require_some(surveys, skipped)
+        surveys += [survey for each in sort_out(rows, outcomes, skipped).values() for survey in each]
+    require_some(surveys, skipped)
     tolerances = sorted(filter(None, (survey.tolerance for survey in surveys)), key=lambda each: each.at(np.array(300)))
     widths_s = [options.peak_width_s] if options.peak_width_s else [s.peak_width_s for s in surveys if s.peak_width_s]
     guessed = ["mass tolerance"] * (not tolerances) + ["peak width"] * (not widths_s)
     width_s = np.median(widths_s or [_FALLBACK_WIDTH_SCANS * survey.scan_interval_s for survey in surveys])
     return tolerances[len(tolerances) // 2] if tolerances else PRESETS["qtof"], float(width_s), guessed
-
-
-def _sort_out(rows: list[int], outcomes: Iterable[Value | Failure], skipped: dict[int, str]) -> dict[int, Value]:
-    """The results by row. Failures go to `skipped`."""
-    results = {}
-    for row, outcome in zip(rows, outcomes, strict=True):
-        if isinstance(outcome, Failure):
-            skipped[row] = outcome.reason
-        else:
-            results[row] = outcome
-    return results
-
-
-def _require_some(results: Sized, skipped: dict[int, str]) -> None:
-    if not len(results):
-        reason = skipped[min(skipped)] if skipped else "The list of runs is empty."
-        raise UserError(
-            f"None of the {len(skipped):,} runs can be used. The first: {reason}" if len(skipped) > 1 else reason
-        )
 
 
 def _gather(

@@ -8,7 +8,7 @@ import numpy as np
 from metabonodes.errors import UserError
 from metabonodes.formats.ms_files import read_run
 from metabonodes.formats.ms_run import POLARITY_NAMES, UNKNOWN, MsRun
-from metabonodes.ms.centroiding import centroided, is_profile
+from metabonodes.ms.centroiding import is_profile, picked, tidied
 
 FEWEST_SCANS = 5
 
@@ -39,11 +39,11 @@ def load_scans(path: Path, polarity: int = UNKNOWN) -> Scans:
         if len(part.times_s) < FEWEST_SCANS:
             remarks.append(f"a polarity with fewer than {FEWEST_SCANS} scans was ignored")
             continue
-        if is_profile(part):
+        if has_profiles := is_profile(part):
             remarks.append("profile scans were centroided")
         elif part.flagged_profile:
             remarks.append("scans labelled as profile were found to be centroids")
-        part = centroided(part)
+        part = picked(part) if has_profiles else tidied(part)
         by_polarity[sign] = _join_mass_ranges(part.take_points(part.mz > 0))
         if len(by_polarity[sign].times_s) < len(part.times_s):
             remarks.append("scans of alternating mass ranges were joined")

@@ -75,6 +75,6 @@ def integrate_file(
 def _thinned_current(run: MsRun) -> tuple[np.ndarray, np.ndarray]:
     """The tallest scan of each stretch, so that no peak is lost."""
     current = run.total_ion_current
-    stretches = np.array_split(np.arange(len(current)), min(len(current), _CURRENT_POINTS))
-    tallest = [stretch[current[stretch].argmax()] for stretch in stretches]
+    stretches = np.arange(len(current)) * _CURRENT_POINTS // len(current)
+    tallest = np.lexsort((current, stretches))[np.append(np.diff(stretches) > 0, True)]
     return run.times_s[tallest], current[tallest].astype(np.float32)

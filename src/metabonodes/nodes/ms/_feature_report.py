@@ -11,13 +11,14 @@ from metabonodes.ms.lc.channel import is_at
 from metabonodes.ms.lc.options import Options
 from metabonodes.ms.lc.pipeline import Study
 from metabonodes.nodes.context import Context
+from metabonodes.nodes.ms._runs import plain_number
 from metabonodes.tables import number_column, text_column
 
 CITATIONS = (
-    "Röst HL et al. OpenMS: a flexible open-source software platform for mass spectrometry data analysis. "
-    "Nat. Methods 2016, 13:741-748.",
-    "Kenar E et al. Automated label-free quantification of metabolites from liquid chromatography-mass spectrometry "
-    "data. Mol. Cell. Proteomics 2014, 13:348-359.",
+    "Röst HL, Sachsenberg T, Aiche S, et al. (2016). OpenMS: a flexible open-source software platform for mass "
+    "spectrometry data analysis. Nat Methods 13, 741-748.",
+    "Kenar E, Franken H, Forcisi S, et al. (2014). Automated label-free quantification of metabolites from liquid "
+    "chromatography-mass spectrometry data. Mol Cell Proteomics 13, 348-359.",
 )
 _ROVING_WIDTHS = 1.5
 _FALLBACKS = {
@@ -26,12 +27,7 @@ _FALLBACKS = {
 }
 
 
-def report(study: Study, dataset: Dataset, run_ids: np.ndarray, options: Options, context: Context) -> None:
-    if study.skipped:
-        context.warn(
-            f"Skipped {counted(len(study.skipped), 'run')}: {name_some(run_ids[list(study.skipped)])}. The last port "
-            f"gives each reason. The first: {next(iter(study.skipped.values()))}"
-        )
+def report(study: Study, dataset: Dataset, options: Options, context: Context) -> None:
     _report_choices(study, dataset, options, context)
     for remark, count in Counter(remark for remarks in study.remarks.values() for remark in remarks).items():
         context.note(f"In {counted(count, 'run')}, {remark}.")
@@ -43,17 +39,26 @@ def report(study: Study, dataset: Dataset, run_ids: np.ndarray, options: Options
 
 def methods_text(study: Study, dataset: Dataset, options: Options) -> str:
     is_aligned = np.isin(text_column(dataset.samples, "alignment"), ("curve", "shift")).any()
+    share = f" and were found in at least {100 * options.min_share:g} % of the runs of one group"
     baseline = "above" if options.subtract_baseline else "without subtracting"
-    return (
-        f"In {counted(len(study.kept), 'LC-MS run')}, peaks were detected with OpenMS (mass traces and elution peaks; "
-        f"m/z tolerance {study.tolerance}, typical peak width {study.peak_width_s:.2g} s at half height)"
-        + (", aligned in retention time by robust fits to shared peaks," if is_aligned else "")
-        + f" and linked into {counted(len(dataset.variables), 'feature')} that reached a signal-to-noise ratio of "
-        f"{options.signal_to_noise:g} and were found in at least {options.min_share:.0%} of the runs of one group. "
-        f"Each feature was integrated in every run over the same window, {baseline} the local baseline; in "
-        f"{_filled_share(dataset):.0%} of the cells this filled a gap. Isotopologues and adducts were grouped by m/z, "
-        "co-elution and constancy of their area ratios."
+    found = (
+        f"In {counted(len(study.kept), 'LC-MS run')}, mass traces and elution peaks were found with OpenMS and tested "
+        f"on their ion chromatograms (m/z tolerance {study.tolerance}, typical peak width {study.peak_width_s:.3g} s "
+        "at half height). "
+        + ("The runs were aligned in retention time by robust fits to shared peaks. " if is_aligned else "")
+        + f"Features were kept if they reached a signal-to-noise ratio of {options.signal_to_noise:g}"
+        + (share if options.min_share and len(study.kept) > 1 else "")
     )
+    return (
+        f"{found}, which gave {counted(len(dataset.variables), 'feature')}. Each was integrated in every run over the "
+        f"same window, {baseline} the local baseline"
+        + (f"; in {_percent(filled)} of the cells this filled a gap" if (filled := _filled_share(dataset)) else "")
+        + ". Isotopologues and adducts were grouped by m/z, co-elution and constancy of their area ratios."
+    )
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.2g} %" if share < 0.995 else "100 %"
 
 
 def _filled_share(dataset: Dataset) -> float:
@@ -64,10 +69,11 @@ def _report_choices(study: Study, dataset: Dataset, options: Options, context: C
     def source(given: object, name: str) -> str:
         return "as set" if given else "assumed" if name in study.guessed else "measured"
 
+    noise = float(np.median(number_column(dataset.samples, "noise_level")))
     context.note(
         f"Mass tolerance ±{study.tolerance} ({source(options.tolerance, 'mass tolerance')}), peak width "
         f"{study.peak_width_s:.3g} s ({source(options.peak_width_s, 'peak width')}), noise level "
-        f"{np.median(number_column(dataset.samples, 'noise_level')):.3g} ({source(options.noise, 'noise')})."
+        f"{plain_number(noise)} ({source(options.noise, 'noise')})."
     )
     if study.guessed:
         context.warn(
@@ -120,9 +126,9 @@ def _report_features(study: Study, dataset: Dataset, options: Options, context: 
     found_mz = number_column(dataset.variables, "mz")
     if absent := [mz for mz in options.shown_mz if not is_at(found_mz, mz, study.tolerance).any()]:
         context.note(f"There is no feature to show at m/z {name_some(absent)}.")
-    n_rare = sum(features.channel.links.n_rare_peaks for features in study.by_polarity.values())
-    context.note(
-        f"{counted(len(dataset.variables), 'feature')}; {_filled_share(dataset):.0%} of their cells were filled and "
-        f"{np.isnan(dataset.values).sum() / max(dataset.values.size, 1):.1%} are empty. "
-        f"Left out as too weak or in too few runs: {counted(n_rare, 'peak')}."
-    )
+    cells = max(dataset.values.size, 1)
+    shares = {"were filled": _filled_share(dataset), "are empty": np.isnan(dataset.values).sum() / cells}
+    told = " and ".join(f"{_percent(share)} {what}" for what, share in shares.items() if share)
+    context.note(f"Kept {counted(len(dataset.variables), 'feature')}" + (f"; of their cells, {told}." if told else "."))
+    if n_rare := sum(features.channel.links.n_rare_peaks for features in study.by_polarity.values()):
+        context.note(f"Left out as too weak or in too few runs: {counted(n_rare, 'peak')}.")

@@ -10,22 +10,13 @@ import pyarrow as pa
 from metabonodes.dataset import Dataset
 from metabonodes.formats.ms_run import POLARITY_NAMES
 from metabonodes.nodes.listing import unique_ids
+from metabonodes.nodes.ms._runs import FILLING_COLUMNS, RUN_COLUMNS, alignment_cells, filling_cells
 from metabonodes.tables import INTEGER, NUMBER, TEXT, make_table, take_rows, text_column, with_columns
 
 if TYPE_CHECKING:
     from metabonodes.ms.lc.pipeline import Features, Study
 
-SAMPLE_COLUMNS = {
-    "n_peaks": INTEGER,
-    "noise_level": NUMBER,
-    "filled_share": NUMBER,
-    "aligned_to": TEXT,
-    "alignment": TEXT,
-    "alignment_peaks": INTEGER,
-    "rt_shift_s": NUMBER,
-    "rt_residual_s": NUMBER,
-    "mass_shift_ppm": NUMBER,
-}
+SAMPLE_COLUMNS = {**RUN_COLUMNS, "mass_shift_ppm": NUMBER}
 VARIABLE_COLUMNS = {
     "variable_id": TEXT,
     "mz": NUMBER,
@@ -43,16 +34,9 @@ VARIABLE_COLUMNS = {
     "adduct_group": TEXT,
     "adduct": TEXT,
     "neutral_mass": NUMBER,
-    "n_detected": INTEGER,
-    "n_filled": INTEGER,
-    "filled_in": TEXT,
+    **FILLING_COLUMNS,
 }
 _WORST_FIRST = ("none", "shift", "curve", "reference")
-
-
-def empty_dataset(runs: pa.Table) -> Dataset:
-    samples = with_columns(runs, SAMPLE_COLUMNS, dict.fromkeys(SAMPLE_COLUMNS, ()))
-    return Dataset(samples, make_table(VARIABLE_COLUMNS, dict.fromkeys(VARIABLE_COLUMNS, ())), np.empty((0, 0)))
 
 
 def study_dataset(study: Study, runs: pa.Table) -> Dataset:
@@ -76,14 +60,8 @@ def feature_ids(study: Study, polarity: int) -> np.ndarray:
 
 def _variables(study: Study, polarity: int, sample_ids: np.ndarray) -> pa.Table:
     features, ids = study.by_polarity[polarity], feature_ids(study, polarity)
-    links, windows, isotopes, adducts = (
-        features.channel.links,
-        features.channel.windows,
-        features.isotopes,
-        features.adducts,
-    )
-    is_filled = np.isfinite(features.areas) & ~features.detected
-    quoted = np.array([_quoted(name) for name in sample_ids], dtype=object)
+    links, windows = features.channel.links, features.channel.windows
+    isotopes, adducts = features.isotopes, features.adducts
     has_isotopes = np.bincount(isotopes.parent, minlength=len(ids))[isotopes.parent] > 1
     cells = {
         "variable_id": ids,
@@ -102,16 +80,9 @@ def _variables(study: Study, polarity: int, sample_ids: np.ndarray) -> pa.Table:
         "adduct_group": np.where(adducts.leader >= 0, ids[adducts.leader], np.nan),
         "adduct": [label or None for label in adducts.adduct],
         "neutral_mass": adducts.neutral_mass,
-        "n_detected": features.detected.sum(axis=0),
-        "n_filled": is_filled.sum(axis=0),
-        "filled_in": [";".join(quoted[column]) or None for column in is_filled.T],
+        **filling_cells(features.detected, np.isfinite(features.areas) & ~features.detected, sample_ids),
     }
     return make_table(VARIABLE_COLUMNS, cells)
-
-
-def _quoted(name: str) -> str:
-    """As in a CSV file, so that any sample id can be told from the list."""
-    return '"' + name.replace('"', '""') + '"' if ";" in name or '"' in name else name
 
 
 def _run_cells(study: Study, place: int, run_ids: np.ndarray) -> dict[str, Any]:
@@ -131,13 +102,5 @@ def _run_cells(study: Study, place: int, run_ids: np.ndarray) -> dict[str, Any]:
 
 def _alignment_cells(features: Features, row: int, run_ids: np.ndarray) -> dict[str, Any]:
     reference, alignment = features.channel.reference, features.channel.placement(row).alignment
-    warp = alignment.warp
-    is_fitted = warp.method != "none" and row != reference
-    return {
-        "aligned_to": None if reference is None or warp.method == "none" else run_ids[reference],
-        "alignment": "reference" if row == reference else warp.method,
-        "alignment_peaks": warp.n_anchors if is_fitted else None,
-        "rt_shift_s": warp.shifts_s[np.abs(warp.shifts_s).argmax()],
-        "rt_residual_s": warp.residual_s if is_fitted else None,
-        "mass_shift_ppm": alignment.mass_shift_ppm,
-    }
+    cells = alignment_cells(alignment.warp, run_ids[row], None if reference is None else run_ids[reference])
+    return cells | {"mass_shift_ppm": alignment.mass_shift_ppm}

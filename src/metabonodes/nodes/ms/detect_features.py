@@ -3,29 +3,19 @@
 import re
 from dataclasses import dataclass
 
-import numpy as np
 import pyarrow as pa
 
-from metabonodes.dataset import Dataset, read_ids, samples_schema, variables_schema
 from metabonodes.errors import UserError
 from metabonodes.formats.ms_run import NEGATIVE, POSITIVE, UNKNOWN
 from metabonodes.ms.lc.options import Options, RunFile
 from metabonodes.ms.lc.tolerance import PRESETS, MassTolerance
 from metabonodes.nodes.context import Context
-from metabonodes.nodes.declaration import DATASET, Node, Port, Result, Schemas
-from metabonodes.nodes.ms._feature_tables import (
-    SAMPLE_COLUMNS,
-    VARIABLE_COLUMNS,
-    empty_dataset,
-    feature_ids,
-    study_dataset,
-)
+from metabonodes.nodes.declaration import Node, Result, Schemas
+from metabonodes.nodes.ms._feature_tables import SAMPLE_COLUMNS, VARIABLE_COLUMNS, feature_ids, study_dataset
+from metabonodes.nodes.ms._runs import INPUTS, OUTPUTS, empty_result, output_schemas, read_runs
 from metabonodes.nodes.parallel_settings import ParallelSettings
 from metabonodes.nodes.settings import choice, column, number, switch, text
-from metabonodes.tables import TEXT, require_columns, table_of_rows, text_column, with_columns, without_fields
-from metabonodes.views.view import message_view
 
-_SKIPPED = {"sample_id": TEXT, "path": TEXT, "reason": TEXT}
 _FINEST_PPM = 0.5
 _POLARITIES = {"as_recorded": UNKNOWN, "positive": POSITIVE, "negative": NEGATIVE}
 
@@ -132,35 +122,23 @@ class Settings(ParallelSettings):
 
 
 def schemas(settings: Settings, runs: pa.Schema) -> Schemas:
-    require_columns(runs, ["sample_id", "path"], "runs", "Connect Find MS Runs.")
-    _options(settings)
-    return samples_schema(runs, SAMPLE_COLUMNS), variables_schema(VARIABLE_COLUMNS), pa.schema(_SKIPPED)
+    _options(settings)  # a typing slip is refused in the dialog
+    return output_schemas(runs, SAMPLE_COLUMNS, VARIABLE_COLUMNS)
 
 
-def run(settings: Settings, context: Context, runs: pa.Table) -> Result:
+def run(settings: Settings, context: Context, table: pa.Table) -> Result:
     from metabonodes.ms.lc.pipeline import detect_features
     from metabonodes.nodes.ms._feature_report import CITATIONS, methods_text, report
     from metabonodes.views.lc_features import features_view
 
-    ids, paths, options = read_ids(runs, "sample_id"), text_column(runs, "path"), _options(settings)
-    runs = with_columns(
-        runs.select(without_fields(runs.schema, ["values", "layout"]).names), {"sample_id": TEXT}, {"sample_id": ids}
-    )
-    if not len(runs):
-        context.warn("The table lists no runs.")
-        return Result(
-            [*empty_dataset(runs).to_tables(), table_of_rows(_SKIPPED, [])], message_view("There are no runs.")
-        )
-    kinds = Dataset(runs, pa.table({}), np.empty((len(runs), 0))).sample_types
-    groups = (
-        text_column(runs, settings.group_column) if settings.group_column in runs.column_names else [""] * len(runs)
-    )
-    files = list(map(RunFile, (context.data_area / path for path in paths), kinds, groups))
+    runs, options = read_runs(table, settings.group_column, context), _options(settings)
+    if not runs.paths:
+        return empty_result(runs, SAMPLE_COLUMNS, VARIABLE_COLUMNS, context)
+    files = list(map(RunFile, runs.paths, runs.sample_types, runs.groups))
     study = detect_features(files, options, context.progress, settings.workers)
-    dataset = study_dataset(study, runs)
-    report(study, dataset, ids, options, context)
-    skipped = table_of_rows(_SKIPPED, [(ids[row], paths[row], reason) for row, reason in study.skipped.items()])
-    view = features_view(study, files, ids, {polarity: feature_ids(study, polarity) for polarity in study.by_polarity})
+    dataset, skipped = study_dataset(study, runs.table), runs.skipped_table(study.skipped, context)
+    report(study, dataset, options, context)
+    view = features_view(study, files, runs.ids, {sign: feature_ids(study, sign) for sign in study.by_polarity})
     return Result([*dataset.to_tables(), skipped], view, methods_text(study, dataset, options), CITATIONS)
 
 
@@ -220,8 +198,8 @@ The reference is a QC or a sample, never a blank.
 A run that cannot be read is listed in the last port, and the others are finished.
 """,
     settings=Settings,
-    inputs=(Port("runs", "From Find MS Runs: `sample_id` and `path`, and if known `sample_type` and a group."),),
-    outputs=(*DATASET, Port("skipped", "The runs that could not be used, each with the reason.")),
+    inputs=INPUTS,
+    outputs=OUTPUTS,
     view="Total ion currents, the alignment, the feature map, and ion chromatograms of chosen features.",
     keywords=("peak picking", "xcms", "OpenMS", "alignment", "gap filling", "deconvolution", "untargeted"),
     schemas=schemas,

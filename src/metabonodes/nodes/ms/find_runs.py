@@ -81,13 +81,13 @@ def _report_left_out(found: "FoundRuns", root: Path, context: Context) -> None:
             f"There is no mzML, mzXML or netCDF (.cdf) file in '{root}'. Choose the folder that holds the runs, and "
             "unpack any zip first."
         )
-    for paths, message in (
-        (found.unconverted, f"are in a vendor's closed format and will be skipped: {{}}. {HOW_TO_CONVERT}"),
-        (found.repeats, "repeat a listed run in another format and are left out: {}."),
-        (found.closed_folders, "are folders that cannot be opened: {}. Check their permissions."),
+    for paths, what, remedy in (
+        (found.unconverted, "In a vendor's closed format, and so to be skipped", f" {HOW_TO_CONVERT}"),
+        (found.repeats, "Left out as the same run in another format", ""),
+        (found.closed_folders, "Could not be searched", " Check the folder's permissions."),
     ):
         if paths:
-            context.warn(f"These entries ({len(paths):,}) " + message.format(name_some(path.name for path in paths)))
+            context.warn(f"{what}: {name_some(path.name for path in paths)}.{remedy}")
 
 
 NODE = Node(
