@@ -6,12 +6,13 @@ from functools import cache
 import numpy as np
 
 from metabonodes.formats import bruker
-from metabonodes.nmr.fourier import to_spectrum, unreferenced_ppm
+from metabonodes.nmr.fourier import exponential_window, to_spectrum, unreferenced_ppm
 from metabonodes.nmr.importing import DEFAULT_AXIS, Recipe, process_fid
 from tests.support import real_data, run_node
 
 URINES = ("urine_cohort_600", "urine_mixtures_600", "urine_diabetes_700")
 OTHERS = ("jres_pairs_fruit_600", "jres_pairs_serum_600", "dilution_series_600")
+DISTURBANCES = ("phase", "water", "noise")
 NARROW_SWEEPS_PPM = (12, 14, 16)
 
 
@@ -74,14 +75,22 @@ def with_water(fid, tallest, random):
     return replace(fid, values=values)
 
 
-def disturbed_phase_errors_deg(study, water, every=1):
-    """With any zero-order error and a first-order one of up to 720 degrees, or with huge water."""
+def with_noise(fid, tallest, random):
+    """So much that the tallest peak has a signal-to-noise ratio of 200."""
+    scatter = tallest / 200 / np.linalg.norm(exponential_window(fid, 0.3))
+    return replace(fid, values=fid.values + random.normal(0, scatter, (len(fid.values), 2)) @ [1, 1j])
+
+
+def disturbed_phase_errors_deg(study, added, every=1):
+    """With added 'water', 'noise', or 'phase': any zero-order error and a first-order one of up to 720 degrees."""
     dataset, random, errors = imported(study), np.random.default_rng(1), []
     ppm = dataset.variables["ppm"].to_numpy()
     for row, clean in list(zip(dataset.samples.to_pylist(), dataset.values, strict=True))[::every]:
         fid, turn_deg, slope_deg = bruker.read_fid(row["path"]), 0.0, 0.0
-        if water:
-            fid = with_water(fid, clean[compared(ppm)].max() / row["intensity_scale"], random)
+        if added != "phase":
+            fid = {"water": with_water, "noise": with_noise}[added](
+                fid, clean[compared(ppm)].max() / row["intensity_scale"], random
+            )
         else:
             turn_deg, slope_deg = random.uniform(0, 360), random.uniform(-720, 720)
             values = fid.values * np.exp(-1j * np.radians(turn_deg))
@@ -117,9 +126,9 @@ def narrow_serum_area_ratios(sweep_ppm):
 
 
 def main():
-    print("study: n; median / worst phase error in degrees, as is | added phase error | added water")
+    print("study: n; median / worst phase error in degrees, as is | added phase error | added water | added noise")
     for study in URINES + OTHERS:
-        errors = [phase_errors_deg(study), *(disturbed_phase_errors_deg(study, water) for water in (False, True))]
+        errors = [phase_errors_deg(study), *(disturbed_phase_errors_deg(study, added) for added in DISTURBANCES)]
         print(f"{study}: {len(errors[0])};", " | ".join(f"{np.median(e):.1f} / {e.max():.1f}" for e in errors))
     for study in URINES:
         r, hz = correlations_with_1r(study), reference_errors_hz(study)

@@ -44,10 +44,10 @@ def test_urines_get_the_operators_phase_reference_and_spectrum(study):
     assert imported(study).sample_ids.tolist() == [row["sample"] for row in read_sheet(f"{study}/samples.csv")]
 
 
-@pytest.mark.parametrize("water", [False, True])
+@pytest.mark.parametrize(("added", "worst_deg"), [("phase", 4), ("water", 6)])
 @pytest.mark.parametrize("study", [*URINES, "jres_pairs_serum_600"])
-def test_phase_survives_large_first_order_errors_and_huge_water(study, water):
-    assert accuracy.disturbed_phase_errors_deg(study, water, every=5).max() < (6 if water else 4)
+def test_phase_survives_large_first_order_errors_and_huge_water(study, added, worst_deg):
+    assert accuracy.disturbed_phase_errors_deg(study, added, every=5).max() < worst_deg
 
 
 @pytest.mark.parametrize("study", accuracy.OTHERS)
