@@ -80,6 +80,37 @@ def dilution_factors() -> dict[str, np.ndarray]:
     return {name: found / found[0] for name, found in factors.items()}
 
 
+def simulated_urines(glucose: float, noise: float, seed: int = 0) -> tuple[Dataset, np.ndarray]:
+    """Forty spectra of 300 signals on a wavy baseline, and their true dilutions. Every other one has `glucose`."""
+    random, ppm = np.random.default_rng(seed), np.linspace(9.5, 0.5, 8192)
+    dilutions = random.lognormal(0, 0.5, 40)
+    places = np.concatenate(
+        [random.uniform(0.8, 4.4, 200), random.uniform(6.6, 8.6, 100), random.uniform(3.2, 3.9, 40)]
+    )
+    sugar = glucose * (np.arange(40) % 2) * random.lognormal(0, 0.5, 40)
+    heights = np.hstack(
+        [random.lognormal(-2, 1.4, 300) * random.lognormal(0, 0.4, (40, 300)), np.tile(sugar, (40, 1)).T]
+    )
+    baseline = noise / 4 * (1 + random.normal(0, 0.5, (40, 2)) @ [np.sin(ppm), np.cos(ppm)])
+    values = dilutions[:, None] * heights @ (1 / (1 + ((ppm - places[:, None]) / 0.0015) ** 2))
+    return make_dataset(values + random.normal(baseline, noise), variables={"ppm": ppm}), dilutions
+
+
+def simulated_dilution_errors() -> dict[str, list[float]]:
+    """The SD in percent of log(factor / true dilution): PQN, PQN on every positive point, and total area."""
+    errors = {}
+    for glucose, noise in ((0, 0.001), (0, 0.02), (20, 0.001), (20, 0.02)):
+        spectra, dilutions = simulated_urines(glucose, noise)
+        runs = (
+            run_node("pqn_factors", spectra),
+            run_node("pqn_factors", spectra, minimum_signal_to_noise=0),
+            run_node("total_area_factors", spectra),
+        )
+        logs = (np.log(number_column(run["samples"], "factor") / dilutions) for run in runs)
+        errors[f"glucose {glucose}, noise {noise}"] = [100 * float(np.std(error)) for error in logs]
+    return errors
+
+
 def pca_errors() -> dict[str, float]:
     """The largest absolute difference from pcaMethods, whose R2 has five decimals."""
     expected, folds = reference("pca/sacurine_r2_q2"), reference("pca/sacurine_q2_folds")
@@ -197,6 +228,7 @@ def main() -> None:
     for check in (
         factor_errors,
         dilution_factors,
+        simulated_dilution_errors,
         pca_errors,
         hca_errors,
         volcano_errors,

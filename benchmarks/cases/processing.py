@@ -11,7 +11,7 @@ from metabonodes.examples.feature_simulation import simulate_study
 from metabonodes.examples.ms_feature_table import table_workflow, write_study
 from metabonodes.workflow.runner import run_workflow
 
-_PEER_FEATURES = 100
+_PEER_FEATURES, _KNN_FEATURES = 100, 1000
 
 
 def _study(n_injections, n_features, batch_size=100):
@@ -127,7 +127,12 @@ def knn_imputer(folder):
     from sklearn.impute import KNNImputer
 
     logs = _logs(folder)
-    return lambda: KNNImputer(n_neighbors=10).fit_transform(logs)
+
+    def run():
+        KNNImputer(n_neighbors=10).fit_transform(logs[:, :_KNN_FEATURES])
+        return logs.shape[1] / _KNN_FEATURES
+
+    return run
 
 
 _FLOOR = {"logs and one sort": one_pass}
@@ -141,10 +146,11 @@ _NODES = {
     "impute_left_censored": (NodeContender("impute", method="left_censored"), _FLOOR),
     "impute_knn": (NodeContender("impute", method="knn"), {"scikit-learn KNNImputer": knn_imputer}),
 }
+_WIDE = ("filter_by_qc", "correct_drift", "correct_batches", "impute", "impute_knn")
 
 BENCHMARKS = [
     *(Benchmark(name, more_samples, ours, peers) for name, (ours, peers) in _NODES.items()),
-    *(Benchmark(f"{name}_wide", more_features, *contenders, scales=(10,)) for name, contenders in _NODES.items()),
+    *(Benchmark(f"{name}_wide", more_features, *_NODES[name], scales=(10,)) for name in _WIDE),
     Benchmark(
         "drift_loess_fit",
         like_mtbls79,

@@ -83,6 +83,13 @@ def _scikit_learn_pls(dataset: Dataset) -> float:
     return 201.0  # the true response and 200 shuffled ones
 
 
+def _scipy_mann_whitney(dataset: Dataset) -> None:
+    from scipy.stats import mannwhitneyu
+
+    is_case = number_column(dataset.samples, "time") > 0
+    mannwhitneyu(dataset.values[is_case], dataset.values[~is_case])
+
+
 def _scipy_linkage(dataset: Dataset) -> None:
     from scipy.cluster.hierarchy import linkage
 
@@ -127,10 +134,18 @@ BENCHMARKS = [
         _study(1000, 20_000, gaps=0.1),
         _REGRESSION,
         {"statsmodels loop": _peer(_statsmodels_loop("time", "age"))},
+        _FIFTY_TIMES,
         scales=(1,),
     ),
+    Benchmark(
+        "volcano_ranks",
+        _study(200, 5000),
+        NodeContender("volcano", test="mann_whitney"),
+        {"SciPy, p-values without shifts": _peer(_scipy_mann_whitney)},
+    ),
     Benchmark("pca", _study(1000, 5000), NodeContender("pca"), _ONE_SVD, "with Q2 within 10 s", scales=(1,)),
-    Benchmark("pca_gaps", _study(1000, 5000, gaps=0.1), NodeContender("pca"), _ONE_SVD, scales=(1,)),
+    Benchmark("pca_cohort", _study(200, 5000), NodeContender("pca"), _ONE_SVD),
+    Benchmark("pca_gaps", _study(200, 5000, gaps=0.1), NodeContender("pca"), _ONE_SVD),
     Benchmark(
         "pls",
         _study(200, 5000),

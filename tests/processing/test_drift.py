@@ -235,7 +235,7 @@ def test_too_few_qcs_in_a_batch_give_a_recorded_fallback():
     ]
     np.testing.assert_allclose(run.dataset.values[33:36, 0], dataset.values[33:36, 0])
     np.testing.assert_allclose(run.dataset.values[33:, 1:].mean(axis=0), run.dataset.values[:33, 1:].mean(axis=0), 0.06)
-    assert any("Level only" in warning and "'B'" in warning for warning in run.warnings)
+    assert any("only a level" in warning and "'B'" in warning for warning in run.warnings)
 
 
 def test_one_kind_of_qc_is_fitted_and_the_other_checks_it():

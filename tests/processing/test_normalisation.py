@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.accuracy.statistics import simulated_urines
 from metabonodes.errors import UserError
 from metabonodes.tables import number_column
 from tests.support import make_dataset, run_node
@@ -85,6 +86,15 @@ def test_pqn_of_a_sparse_spectrum_is_not_drowned_by_its_noise():
     values = np.outer(DILUTIONS, peaks) + np.random.default_rng(0).normal(size=(5, 8000))
     found = factors("pqn_factors", make_dataset(values, variables={"ppm": ppm}))
     np.testing.assert_allclose(found, DILUTIONS, rtol=0.01)
+
+
+@pytest.mark.parametrize("unlabelled_blanks", [0, 8])
+def test_glucose_in_half_of_some_noisy_spectra_does_not_make_their_factor(unlabelled_blanks):
+    spectra, dilutions = simulated_urines(glucose=20, noise=0.02, seed=1)
+    blanks = np.random.default_rng(0).normal(0.01, 0.02, (unlabelled_blanks, len(spectra.variables)))
+    dataset = make_dataset(np.vstack([spectra.values, blanks]), variables={"ppm": spectra.variables["ppm"]})
+    errors = np.log(factors("pqn_factors", dataset)[:40] / dilutions)
+    assert abs(np.mean(errors[1::2]) - np.mean(errors[::2])) < np.log(1.5)  # by height alone it is over 20-fold
 
 
 def test_blanks_are_neither_a_reference_nor_scaled_up():

@@ -137,3 +137,8 @@ def test_gaps_get_the_mean_of_the_training_fold_whatever_the_size(huge, monkeypa
     found = cross_validate(values, y, np.arange(60)[None], folds, 2, "centre").predictions[1]
     model = make_pipeline(SimpleImputer(), PLSRegression(2, scale=False))
     np.testing.assert_allclose(found, cross_val_predict(model, values, y, cv=PredefinedSplit(folds)))
+
+
+def test_numbered_groups_are_classified_and_not_regressed_on():
+    run = run_node("pls", make_dataset(noise(12, 4), {"group": [1, 2, 3] * 4}), permutations=0)
+    assert run.result.methods.startswith("PLS-DA")

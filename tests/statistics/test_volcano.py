@@ -221,7 +221,7 @@ def test_constant_and_empty_variables_are_stated_as_untested(settings):
     run = run_node("volcano", STUDY.with_values(values), **settings)
     assert [cell is None for cell in run["results"]["p_value"].to_pylist()] == [True, True, False, False, False]
     assert run["results"]["left_out"].null_count == 3
-    assert "'v1', 'v2'" in run.warnings[0]
+    assert "'v1', 'v2'" in run.warnings[-1]
 
 
 @pytest.mark.parametrize(
@@ -261,3 +261,34 @@ def test_shifts_of_large_groups_are_those_of_all_pairs_sorted(decimals, paired):
     )
     np.testing.assert_allclose(sums.ranked(ranks), expected[ranks], rtol=1e-14, atol=1e-14)
     assert sums.count_positive() == np.sum(expected > 0) + np.sum(expected == 0) / 2
+
+
+def test_a_missing_group_column_is_answered_with_those_that_could_serve():
+    samples = {"batch": ["1", "2"] * 4, "Batch": [1, 2] * 4, "age": range(30, 38), "sex": list("ffffmmmm")}
+    dataset = make_dataset(np.random.default_rng(0).normal(size=(8, 3)), samples)
+    assert run_node("volcano", dataset).warnings[0].endswith("such as 'sex'.")
+    assert run_node("volcano", dataset, design="regression").warnings[0].endswith("such as 'age'.")
+    assert run_node("pls", dataset).warnings[0].endswith("such as 'sex', 'age'.")
+
+
+def test_repeats_are_suspected_from_a_column_of_any_name_that_splits_the_groups():
+    samples = {"group": ["a"] * 12 + ["b"] * 12, "site": list("uvwxyz") * 4, "diet": list("ppppppqqqqqqrrrrrrssssss")}
+    values = np.random.default_rng(0).normal(size=(24, 3))
+    assert not run_node("volcano", make_dataset(values, samples)).warnings
+    run = run_node("volcano", make_dataset(values, samples | {"code": np.arange(24) // 3}))
+    assert "'code' suggests repeated samples" in run.warnings[0]
+
+
+def test_the_first_group_in_the_alphabet_is_the_reference_in_any_letter_case():
+    dataset = make_dataset(np.arange(6.0)[:, None], {"group": ["Zinc", "iron"] * 3})
+    assert run_node("volcano", dataset)["results"]["comparison"][0].as_py() == "Zinc vs iron"
+
+
+def test_numbered_batches_are_adjusted_for_as_categories_and_not_by_a_line():
+    batch = np.arange(N) % 3
+    values, group = VALUES + 5.0 * (batch == 1)[:, None], SHEET["group"]
+    numbered, named = (
+        run_node("volcano", make_dataset(values, {"group": group, "Batch": cells}), covariates=["Batch"])["results"]
+        for cells in (batch, batch.astype(str))
+    )
+    assert numbered["p_value"].equals(named["p_value"])

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metabonodes.processing.spread import chunks, count, evenly_spaced, mean, ratio, standard_deviation
+from metabonodes.processing.spread import chunks, count, evenly_spaced, mean, standard_deviation
 from metabonodes.progress import Progress, no_progress, part_of
+from metabonodes.statistics.scaling import divide
 
 FEWEST_FEATURES = 3  # to learn a prior from
 PRIOR_FEATURES = 5000
@@ -148,5 +149,5 @@ def batch_variance_percent(values: np.ndarray, batch: np.ndarray) -> np.ndarray:
         centred = values[:, part] - mean(values[:, part])
         by_batch = [centred[batch == index] for index in np.unique(batch)]
         between = np.nansum([count(rows) * mean(rows) ** 2 for rows in by_batch], axis=0)
-        shares[part] = 100 * ratio(between, np.nansum(centred**2, axis=0))
+        shares[part] = 100 * divide(between, np.nansum(centred**2, axis=0))
     return shares

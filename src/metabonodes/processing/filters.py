@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metabonodes.processing.spread import count, mean, ratio, rsd_percent, standard_deviation
+from metabonodes.processing.spread import count, mean, rsd_percent, standard_deviation
+from metabonodes.statistics.scaling import divide
 
 
 def found(values: np.ndarray) -> np.ndarray:
@@ -23,7 +24,7 @@ def found_rsd_percent(values: np.ndarray, robust: bool = False) -> np.ndarray:
 
 def d_ratio_percent(qcs: np.ndarray, samples: np.ndarray, robust: bool = False) -> np.ndarray:
     """The SD of the QCs as a share of that of the study samples (Broadhurst et al. 2018)."""
-    return 100 * ratio(standard_deviation(found(qcs), robust), standard_deviation(found(samples), robust))
+    return 100 * divide(standard_deviation(found(qcs), robust), standard_deviation(found(samples), robust))
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,9 @@ def compare_with_blanks(
         ~(blank_mean > 0) | (means > min_ratio * blank_mean),
         (missing < max_missing_percent) | (missing == 0),
     )
-    best = np.lexsort((-missing, np.nan_to_num(ratio(means, blank_mean)), present, above & present), axis=0)[-1]
+    best = np.lexsort((-missing, np.nan_to_num(divide(means, blank_mean)), present, above & present), axis=0)[-1]
     cells = best, np.arange(values.shape[1])
-    return BlankComparison(ratio(means[cells], blank_mean), missing[cells], above[cells], present[cells])
+    return BlankComparison(divide(means[cells], blank_mean), missing[cells], above[cells], present[cells])
 
 
 def dilution_correlation(values: np.ndarray, concentrations: np.ndarray, min_levels: int = 3) -> np.ndarray:
@@ -61,5 +62,5 @@ def dilution_correlation(values: np.ndarray, concentrations: np.ndarray, min_lev
     x = np.where(np.isnan(y), np.nan, concentrations[:, None])
     levels = sum(count(y[concentrations == level]) > 0 for level in np.unique(concentrations))
     x, y = x - mean(x), y - mean(y)
-    correlation = np.nan_to_num(ratio(mean(x * y), np.sqrt(mean(x * x) * mean(y * y))))  # a constant does not follow
+    correlation = np.nan_to_num(divide(mean(x * y), np.sqrt(mean(x * x) * mean(y * y))))  # a constant does not follow
     return np.where(levels >= min_levels, np.clip(correlation, -1, 1), np.nan)

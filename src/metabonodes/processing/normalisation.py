@@ -5,13 +5,16 @@ from typing import Literal
 
 import numpy as np
 
+from metabonodes.processing.spread import MAD_TO_SD, median, quantiles
 from metabonodes.progress import Progress, no_progress
-from metabonodes.statistics.scaling import column_chunks, column_medians, column_moments
+from metabonodes.statistics.scaling import column_chunks, column_moments, divide
 
 Average = Literal["median", "mean"]
 
-_QUIETEST_PERCENT = 5
-_MAD_TO_SD = 1.4826
+_QUIETEST_PERCENT = _HIGHEST_PERCENT = 5
+_WEAKEST_SHARE = 0.1
+_DETECTABLE, _QUANTIFIABLE = 3, 10  # times the noise
+_FEWEST_POINTS = 50
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ def reference_profile(
     for columns in column_chunks(values.shape):
         chunk = values[rows, columns] / (1.0 if first_factors is None else first_factors[rows, None])
         chunk[chunk == 0] = np.nan
-        profile[columns] = column_moments(chunk).mean if average == "mean" else column_medians(chunk)
+        profile[columns] = column_moments(chunk).mean if average == "mean" else median(chunk)
     return profile
 
 
@@ -51,14 +54,31 @@ def presence(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return counts
 
 
-def noise_level(values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> float:
-    """How much the quietest of `columns` vary between spectra: the noise and baseline error of empty stretches."""
-    spreads = np.empty(len(columns))
+def common_peaks(values: np.ndarray, rows: np.ndarray, columns: np.ndarray, signal_to_noise: float) -> np.ndarray:
+    """Mask of the `columns` of one spectrum that stand well above the noise, and that all of `rows` share.
+
+    The noise is how much the quietest columns vary between spectra, which includes the error of the baseline. Height
+    alone would select for a huge signal that only some samples have, such as glucose, until that made the median
+    quotient. So a column is dropped if its weakest samples lie much farther below its median than is usual.
+    """
+    heights, weakest, spreads = np.empty((3, len(columns)))
     for part in column_chunks((len(rows), len(columns))):
         chunk = values[np.ix_(rows, columns[part])]
-        spreads[part] = _MAD_TO_SD * column_medians(np.abs(chunk - column_medians(chunk)))
-    spreads = spreads[spreads > 0]
-    return float(np.percentile(spreads, _QUIETEST_PERCENT)) if spreads.size else 0.0
+        heights[part], weakest[part] = np.nan_to_num(quantiles(chunk, (0.5, _WEAKEST_SHARE)))
+        spreads[part] = MAD_TO_SD * median(np.abs(chunk - heights[part]))
+    noise = np.percentile(spreads[spreads > 0], _QUIETEST_PERCENT) if (spreads > 0).any() else 0.0
+    evenness = np.nan_to_num(divide(weakest, heights))
+    usual = np.median(evenness[_reaches(weakest, _DETECTABLE * noise)])
+    if usual > 0:
+        heights[evenness < usual / 2] = 0
+    # In noisy spectra the few points that are left would be those of two or three compounds.
+    lowered = max(_QUANTIFIABLE * noise, np.percentile(heights, 100 - _HIGHEST_PERCENT))
+    return (heights > 0) & _reaches(heights, min(signal_to_noise * noise, lowered))
+
+
+def _reaches(heights: np.ndarray, limit: float) -> np.ndarray:
+    """However noisy a spectrum is, its highest points count."""
+    return heights >= min(limit, np.sort(heights)[-max(_FEWEST_POINTS, len(heights) // 100) :][0])
 
 
 def quotient_factors(

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from metabonodes.statistics.scaling import divide
+
 MAD_TO_SD = 1.4826
 _CHUNK_CELLS = 500_000  # small enough for the processor's cache, and so for any memory
 
@@ -19,11 +21,6 @@ def evenly_spaced(n_items: int, most: int) -> np.ndarray:
     return np.linspace(0, n_items - 1, min(n_items, most)).round().astype(np.intp)
 
 
-def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
-    """The quotient where the denominator is positive, else NaN."""
-    return numerator / np.where(denominator > 0, denominator, np.nan)
-
-
 def positive_logs(values: np.ndarray) -> np.ndarray:
     """Natural logarithms, with a gap for each value that has none."""
     return np.log(values, out=np.full(values.shape, np.nan), where=values > 0)
@@ -34,7 +31,14 @@ def count(values: np.ndarray) -> np.ndarray:
 
 
 def mean(values: np.ndarray) -> np.ndarray:
-    return ratio(values.sum(axis=0, where=~np.isnan(values)), count(values))
+    return divide(values.sum(axis=0, where=~np.isnan(values)), count(values))
+
+
+def quantiles(values: np.ndarray, shares: tuple[float, ...]) -> np.ndarray:
+    """Shares x variables, interpolated. There must be a row."""
+    ordered, places = np.sort(values, axis=0), np.outer(shares, np.maximum(count(values) - 1, 0))  # gaps sort last
+    below, above = (np.take_along_axis(ordered, whole(places).astype(np.intp), 0) for whole in (np.floor, np.ceil))
+    return below + (above - below) * (places % 1)
 
 
 def median(values: np.ndarray) -> np.ndarray:
@@ -49,10 +53,10 @@ def standard_deviation(values: np.ndarray, robust: bool = False) -> np.ndarray:
     n = count(values)
     if robust:
         return np.where(n > 1, MAD_TO_SD * median(np.abs(values - median(values))), np.nan)
-    return np.sqrt(ratio(mean((values - mean(values)) ** 2) * n, n - 1))
+    return np.sqrt(divide(mean((values - mean(values)) ** 2) * n, n - 1))
 
 
 def rsd_percent(values: np.ndarray, robust: bool = False) -> np.ndarray:
     """The relative standard deviation."""
     centre = median(values) if robust else mean(values)
-    return 100 * ratio(standard_deviation(values, robust), np.abs(centre))
+    return 100 * divide(standard_deviation(values, robust), np.abs(centre))

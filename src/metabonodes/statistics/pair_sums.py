@@ -1,7 +1,7 @@
 """Order statistics of the sums of all pairs of values, without forming them all.
 
 Hodges and Lehmann's estimates are such statistics. With both sides sorted, the pairs below any limit are a run of
-partners for each value, so bisection finds the one of a given rank in n log n steps (Monahan 1984).
+partners for each value, so bisection finds the one of a given rank in n log n steps.
 """
 
 from collections.abc import Sequence

@@ -168,16 +168,16 @@ def _kernel(
             yield _scaled(values[:, columns], moments.of(columns), scaling, kind)
 
     if n <= _LARGEST_KERNEL and n * width + 2 * n * uses <= 4 * width * uses:
-        products = np.zeros((n, n), kind)
+        products: np.ndarray = np.zeros((n, n), kind)
         for part in parts(progress):
             products += part @ part.T
         return lambda vectors: products @ vectors.astype(kind, copy=False)
     held = [_scaled(values, moments, scaling, kind)] if values.size * np.dtype(kind).itemsize < _HUGE_BYTES else []
 
     def multiply(vectors: np.ndarray) -> np.ndarray:
-        result, rounded = np.zeros(vectors.shape), vectors.astype(kind, copy=False)
+        result = np.zeros(vectors.shape)
         for part in held or parts(lambda _: progress(1)):
-            result += part @ (part.T @ rounded)
+            result += part @ (part.T @ vectors.astype(kind, copy=False))
         return result
 
     return multiply

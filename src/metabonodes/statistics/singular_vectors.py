@@ -37,7 +37,7 @@ def leading_directions(matrix: np.ndarray, count: int, rough: bool = False) -> n
 
 
 def _krylov_projection(matrix: np.ndarray, width: int) -> np.ndarray:
-    """A few rows that have nearly the same leading directions, by block Krylov iteration (Musco and Musco 2015)."""
+    """A few rows that have nearly the same leading directions, by block Krylov iteration."""
     rows = [np.random.default_rng(0).normal(size=(width, matrix.shape[1])).astype(matrix.dtype)]
     basis = np.empty((len(matrix), 0), matrix.dtype)
     for _ in range(_KRYLOV_BLOCKS):

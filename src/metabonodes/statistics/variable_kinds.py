@@ -1,4 +1,4 @@
-"""Telling apart the kinds of variable that one dataset may mix."""
+"""Reading columns that a table may lack, and telling apart the kinds of variable that one dataset may mix."""
 
 import numpy as np
 import pyarrow as pa
@@ -6,6 +6,7 @@ import pyarrow as pa
 from metabonodes.tables import is_numeric, number_column, text_column
 
 NAME_COLUMNS = ("name", "metabolite")  # where readers put a name for people
+_CATEGORY_COLUMNS = ("batch", "group", "class", "plate")
 
 
 def numbers_or_nan(table: pa.Table, name: str) -> np.ndarray:
@@ -21,6 +22,17 @@ def labels_or_blank(table: pa.Table, name: str) -> np.ndarray:
     # Converting each label once is what keeps this quick for the points of a spectrum.
     coded = table[name].cast(pa.string()).combine_chunks().dictionary_encode(null_encoding="encode")
     return text_column(pa.table({name: coded.dictionary}), name)[coded.indices.to_numpy()]
+
+
+def trimmed_labels(table: pa.Table, name: str) -> np.ndarray:
+    """Any column as text without outer spaces; all '' if the table lacks it."""
+    cells = text_column(table, name) if name in table.column_names else [""] * len(table)
+    return np.array([cell.strip() for cell in cells], dtype=object)
+
+
+def holds_amounts(samples: pa.Table, name: str) -> bool:
+    """Whether a column is numeric, and not merely the numbered batches or groups."""
+    return is_numeric(samples[name].type) and name.lower() not in _CATEGORY_COLUMNS
 
 
 def spectral_blocks(variables: pa.Table) -> np.ndarray:

@@ -6,7 +6,8 @@ import plotly.graph_objects as go
 from metabonodes.dataset import Dataset
 from metabonodes.processing.drift.correction import Correction
 from metabonodes.processing.drift.sequence import Sequence
-from metabonodes.processing.spread import evenly_spaced, median, positive_logs, ratio, standard_deviation
+from metabonodes.processing.spread import evenly_spaced, median, positive_logs, standard_deviation
+from metabonodes.statistics.scaling import divide
 from metabonodes.views.correction import before_after_panel
 from metabonodes.views.theme import BLUE, FAINT, GREY, INK, SKY, VERMILION, new_figure, sample_points
 from metabonodes.views.view import Panel, View
@@ -86,8 +87,8 @@ def _features_to_show(before: Dataset, correction: Correction) -> tuple[list[str
     many = evenly_spaced(n_features, _MOST_IN_MEDIAN)
     tables = []
     for values in (before.values, drift.expected, correction.values):
-        typical = median(ratio(values[:, many], drift.level[many]).T)
-        tables.append(np.vstack([typical, ratio(values[:, columns], drift.level[columns]).T]).astype(np.float32))
+        typical = median(divide(values[:, many], drift.level[many]).T)
+        tables.append(np.vstack([typical, divide(values[:, columns], drift.level[columns]).T]).astype(np.float32))
     return ["All (median)", *before.variable_ids[columns]], tables
 
 

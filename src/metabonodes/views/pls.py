@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from metabonodes.errors import counted
+from metabonodes.statistics.variable_kinds import trimmed_labels
 from metabonodes.tables import TEXT, number_column, text_column, with_columns
 from metabonodes.views import theme
 from metabonodes.views.components import fit_panel, loadings_panels, scores_panel
@@ -26,9 +27,7 @@ def pls_view(
 ) -> View:
     """From the node's three tables. `groups` has the reference first, and is empty for a regression."""
     if groups:  # numbered groups must not get a colour scale
-        scores = with_columns(
-            scores, {response: TEXT}, {response: [cell.strip() for cell in text_column(scores, response)]}
-        )
+        scores = with_columns(scores, {response: TEXT}, {response: trimmed_labels(scores, response)})
     count = len(summary)
     names = [f"Component {number}" for number in range(1, count + 1)]
     if orthogonal:

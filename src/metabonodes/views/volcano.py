@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from metabonodes.dataset import Dataset
 from metabonodes.errors import counted
-from metabonodes.statistics.variable_kinds import labels_or_blank, spectral_blocks
+from metabonodes.statistics.variable_kinds import labels_or_blank, spectral_blocks, trimmed_labels
 from metabonodes.tables import number_column, take_rows, text_column
 from metabonodes.views import theme
 from metabonodes.views.page import read_asset
@@ -124,7 +124,7 @@ def _values_panel(top: pa.Table, samples: pa.Table, values: np.ndarray, column: 
     ids, marker = text_column(samples, "sample_id"), {"size": 7 if len(samples) < 300 else 4, "opacity": 0.75}
     point = {"hovertemplate": "%{hovertext}<br>%{y:.4g}<extra></extra>", "showlegend": False}
     if groups:
-        labels = np.array([label.strip() for label in text_column(samples, column)], dtype=object)
+        labels = trimmed_labels(samples, column)
         members = [np.flatnonzero(labels == name) for name in groups]
         box = {
             "type": "box",

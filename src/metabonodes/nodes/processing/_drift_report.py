@@ -11,6 +11,7 @@ from metabonodes.processing.drift.sequence import MODELS, Drift
 from metabonodes.processing.spread import median, rsd_percent
 
 _TREATMENTS = ("not corrected", "level only", "straight line")
+_GOT = ("no correction there", "only a level correction there", "only a straight line there")
 _MOST_NAMED_BATCHES = 4
 
 
@@ -84,13 +85,14 @@ def _fallbacks(drift: Drift, batch_names: list[str], needs: tuple[int, ...], con
             for batch in batches[:_MOST_NAMED_BATCHES]
         ]
         texts[column] = "; ".join(parts) + f"; and {len(batches) - len(parts)} more" * (len(batches) > len(parts))
-    for reached, treatment in enumerate(_TREATMENTS[: len(needs)]):
+    for reached in range(len(needs)):
         if (cells := np.digitize(drift.used, needs) == reached).any():
-            where = name_some(np.array(batch_names)[cells.any(axis=1)]) if len(batch_names) > 1 else ""
+            names = np.array(batch_names)[cells.any(axis=1)]
+            where = f" in {'batch' if len(names) == 1 else 'some of the batches'} {name_some(names)}"
             context.warn(
-                f"{treatment.capitalize()}: {counted(cells.any(axis=0).sum(), 'feature')} with "
-                f"{f'fewer than {needs[reached]}' if reached else 'no'} reference values"
-                f"{f' in batch {where}' * bool(where)}. The report lists them."
+                f"{counted(cells.any(axis=0).sum(), 'feature')} had "
+                f"{f'fewer than {needs[reached]}' if reached else 'no'} values to fit"
+                f"{where * (len(batch_names) > 1)}, and got {_GOT[reached]}. The report lists them."
             )
     return texts
 

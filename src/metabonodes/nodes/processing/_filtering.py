@@ -67,8 +67,10 @@ def filtered(
         fails = rule.fails & included
         reasons[fails] += np.where(reasons[fails] == "", rule.reason, f"; {rule.reason}")
     removed = reasons != ""
-    counts = "; ".join(f"{rule.reason}: {(rule.fails & included).sum():,}" for rule in rules)
-    summary = f"Removed {removed.sum():,} of {counted(included.sum(), 'feature')} ({counts})."
+    counts = {rule.reason: n for rule in rules if (n := (rule.fails & included).sum())}
+    why = "; ".join(f"{reason}: {n:,}" if len(counts) > 1 else reason for reason, n in counts.items())
+    features = counted(included.sum(), "feature")
+    summary = f"Removed {removed.sum():,} of {features} ({why})." if counts else f"All {features} were kept."
     if removed.any():
         context.warn(summary + (" None is left; check the limits." if removed.sum() == included.sum() else ""))
     ids, panels = dataset.variable_ids[included], []
@@ -77,7 +79,11 @@ def filtered(
         if lacking := np.isnan(shown).sum():
             caption += f" Not drawn: {counted(lacking, 'feature')} {rule.lacking}."
         panels.append(limit_panel(shown, removed[included], ids, rule.axis, rule.limit, rule.logarithmic, caption))
-    methods = f"Features were filtered on {basis}, which removed {removed.sum():,} of {included.sum():,} ({counts})."
+    methods = (
+        f"Features were judged on {basis} and removed for any of these: {'; '.join(rule.reason for rule in rules)}. "
+        if len(rules) > 1
+        else f"Features were judged on {basis} and removed if {rules[0].reason}. "
+    ) + (f"This left {(included & ~removed).sum():,} of {included.sum():,}." if counts else "All were kept.")
     return Result(_split(dataset, figures, reasons), View(panels), methods, citations)
 
 

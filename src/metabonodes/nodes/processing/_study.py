@@ -10,7 +10,7 @@ from metabonodes.errors import UserError, counted, name_some
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import Result
 from metabonodes.nodes.settings import column, text
-from metabonodes.tables import text_column
+from metabonodes.statistics.variable_kinds import trimmed_labels
 from metabonodes.views.view import message_view
 
 FROM_SHEET = "Add Sample Sheet can supply what is missing."
@@ -38,7 +38,7 @@ def chosen_qcs(dataset: Dataset, settings: QcSettings) -> np.ndarray:
         if wanted:
             raise UserError(f"The kind of QC is '{wanted}', but no column with the kind is chosen. Choose that column.")
         return qcs
-    kinds = labels(dataset.samples, settings.qc_kind_column)
+    kinds = trimmed_labels(dataset.samples, settings.qc_kind_column)
     chosen = qcs & np.array([kind.casefold() == wanted.casefold() for kind in kinds], dtype=bool)
     if qcs.any() and not chosen.any():
         raise UserError(
@@ -46,12 +46,6 @@ def chosen_qcs(dataset: Dataset, settings: QcSettings) -> np.ndarray:
             f"{name_some(dict.fromkeys(kinds[qcs]))}."
         )
     return chosen
-
-
-def labels(samples: pa.Table, name: str) -> np.ndarray:
-    """A column as trimmed text; all '' if the table lacks it."""
-    cells = text_column(samples, name) if name in samples.column_names else [""] * len(samples)
-    return np.array([cell.strip() for cell in cells], dtype=object)
 
 
 def numbered(names: np.ndarray) -> tuple[np.ndarray, list[str]]:
@@ -79,7 +73,7 @@ def warn_if_groups_are_uneven(dataset: Dataset, batch: np.ndarray, over: str, re
     """Levelling parts of a run by their study samples also levels groups that are spread unevenly over them."""
     from scipy.special import chdtrc
 
-    groups = labels(dataset.samples, "group")
+    groups = trimmed_labels(dataset.samples, "group")
     rows = (dataset.sample_types == "sample") & (groups != "")
     (group, group_names), (batch, batch_names) = numbered(groups[rows]), numbered(batch[rows])
     if min(len(group_names), len(batch_names)) < 2:

@@ -11,14 +11,14 @@ from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import DATASET, Node, Port, Result, Schemas
 from metabonodes.nodes.processing._study import (
     FROM_SHEET,
-    labels,
     numbered,
     passed_through,
     rows_that_have,
     warn_if_groups_are_uneven,
 )
 from metabonodes.nodes.settings import choice, column, columns, switch, text
-from metabonodes.tables import NUMBER, TEXT, is_numeric, make_table, number_column, table_of_rows
+from metabonodes.statistics.variable_kinds import holds_amounts, trimmed_labels
+from metabonodes.tables import NUMBER, TEXT, make_table, number_column, table_of_rows
 
 _REPORT = {
     "variable_id": TEXT,
@@ -27,7 +27,10 @@ _REPORT = {
     "fallback": TEXT,
 }
 _UNADJUSTED = "constant within a batch, or too few values"
-_JOHNSON = "Johnson WE, Li C, Rabinovic A (2007). Biostatistics 8, 118-127."
+_JOHNSON = (
+    "Johnson WE, Li C, Rabinovic A (2007). Adjusting batch effects in microarray expression data using empirical Bayes "
+    "methods. Biostatistics 8, 118-127."
+)
 
 
 @dataclass(frozen=True)
@@ -44,8 +47,8 @@ class Settings:
     batch_column: str = column("Batch column", "The column that names each sample's batch.", "batch")
     covariates: tuple[str, ...] = columns(
         "Differences to keep",
-        "Columns whose effect must not be taken for a batch effect, such as the group. Text columns are read as "
-        "categories, and numbers as a straight line.",
+        "Columns whose effect must not be taken for a batch effect, such as the group. Text columns and numbered "
+        "groups are read as categories, and other numbers as a straight line.",
     )
     mean_only: bool = switch("Adjust means only", "Leave the spread within each batch as it is.", False)
     reference_batch: str = text(
@@ -68,7 +71,7 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
     from metabonodes.views.batches import batch_view
 
     dataset = Dataset.from_tables(samples, variables)
-    batches, included = labels(samples, settings.batch_column), dataset.included
+    batches, included = trimmed_labels(samples, settings.batch_column), dataset.included
     fitted = ~np.isin(dataset.sample_types, ["blank", "dilution"])
     if len(set(batches[fitted]) - {""}) < 2:
         lack = f"column '{settings.batch_column or 'batch'}' names fewer than two batches. {FROM_SHEET}"
@@ -148,13 +151,13 @@ def _covariates(dataset: Dataset, rows: np.ndarray, batch: np.ndarray, names: tu
     """The design columns. QCs have no group or age, so they get a level of their own wherever they lack one."""
     batches, design = np.eye(batch.max() + 1)[batch], np.empty((len(batch), 0))
     for name in names:
-        cells = labels(dataset.samples, name)[rows]
+        cells = trimmed_labels(dataset.samples, name)[rows]
         if (lacking := (cells == "") & (dataset.sample_types[rows] == "sample")).any():
             raise UserError(
                 f"Column '{name}' is empty for {name_some(dataset.sample_ids[rows][lacking])}. Fill it in, remove "
                 "those rows, or take it out of 'Differences to keep'."
             )
-        if is_numeric(dataset.samples[name].type) and any(cells):
+        if holds_amounts(dataset.samples, name) and any(cells):
             numbers = number_column(dataset.samples, name)[rows]
             added = [np.nan_to_num((numbers - np.nanmean(numbers)) / (np.nanstd(numbers) or 1)), cells == ""]
         else:

@@ -16,7 +16,6 @@ from metabonodes.nodes.processing._study import (
     FROM_SHEET,
     HELD_OUT_RSD,
     chosen_qcs,
-    labels,
     numbered,
     passed_through,
     rows_that_have,
@@ -24,6 +23,7 @@ from metabonodes.nodes.processing._study import (
 )
 from metabonodes.processing.drift.sequence import LEVEL, LINE, Sequence
 from metabonodes.processing.spread import evenly_spaced
+from metabonodes.statistics.variable_kinds import trimmed_labels
 from metabonodes.tables import INTEGER, NUMBER, TEXT, make_table, number_column, table_of_rows, with_columns
 
 if TYPE_CHECKING:
@@ -43,8 +43,15 @@ _REPORT = {
     "fallback": TEXT,
 }
 _MOST_SAMPLES_FITTED = 400  # in one batch; a curve's cost rises with their square or cube, and its accuracy hardly
-_DUNN = "Dunn WB et al. (2011). Nature Protocols 6, 1060-1083."
-_THEVENOT = "Thévenot EA et al. (2015). Journal of Proteome Research 14, 3322-3335."
+_DUNN = (
+    "Dunn WB, Broadhurst D, Begley P, et al. (2011). Procedures for large-scale metabolic profiling of serum and "
+    "plasma using gas chromatography and liquid chromatography coupled to mass spectrometry. Nat Protoc 6, 1060-1083."
+)
+_THEVENOT = (
+    "Thévenot EA, Roux A, Xu Y, Ezan E, Junot C (2015). Analysis of the human adult urinary metabolome variations with "
+    "age, body mass index, and gender by implementing a comprehensive workflow for univariate and OPLS statistical "
+    "analyses. J Proteome Res 14, 3322-3335."
+)
 _RASMUSSEN = "Rasmussen CE, Williams CKI (2006). Gaussian Processes for Machine Learning. MIT Press."
 _CITATIONS = {"auto": [_RASMUSSEN], "correlated": [_RASMUSSEN], "loess": [_DUNN], "w4m": [_DUNN, _THEVENOT]}
 
@@ -62,7 +69,7 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
     from metabonodes.views.drift import drift_view
 
     whole = Dataset.from_tables(samples, variables)
-    batches, order = labels(samples, settings.batch_column), _read_order(samples, settings)
+    batches, order = trimmed_labels(samples, settings.batch_column), _read_order(samples, settings)
     if lack := _what_is_lacking(whole, settings, batches, order):
         tables = [*_outputs(whole, whole.values, np.nan), table_of_rows(_REPORT, [])]
         return passed_through(tables, f"Drift was not corrected: {lack}", context)
@@ -100,7 +107,9 @@ def _outputs(dataset: Dataset, values: np.ndarray, rsd: np.ndarray | float) -> t
 
 
 def _read_order(samples: pa.Table, settings: Settings) -> np.ndarray | None:
-    return number_column(samples, settings.order_column) if any(labels(samples, settings.order_column)) else None
+    return (
+        number_column(samples, settings.order_column) if any(trimmed_labels(samples, settings.order_column)) else None
+    )
 
 
 def _what_is_lacking(dataset: Dataset, settings: Settings, batches: np.ndarray, order: np.ndarray | None) -> str:
@@ -174,7 +183,7 @@ def _thinned(sequence: Sequence, context: Context) -> Sequence:
 def _other_controls(dataset: Dataset, chosen: np.ndarray, settings: Settings) -> dict[str, np.ndarray]:
     """The rows of each other kind of QC, and of each sample type of the user's own, such as 'reference'."""
     types = dataset.sample_types
-    names = np.where(types == "qc", labels(dataset.samples, settings.qc_kind_column), types)
+    names = np.where(types == "qc", trimmed_labels(dataset.samples, settings.qc_kind_column), types)
     others = ((types == "qc") & ~chosen) | ~np.isin(types, SAMPLE_TYPES)
     return {name: others & (names == name) for name in dict.fromkeys(names[others])}
 

@@ -10,8 +10,9 @@ from metabonodes.errors import UserError, counted
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import DATASET, Node, Result, Schemas
 from metabonodes.nodes.processing._filtering import OUTPUTS, Rule, filter_schemas, filtered, unfiltered, without_type
-from metabonodes.nodes.processing._study import FROM_SHEET, labels
+from metabonodes.nodes.processing._study import FROM_SHEET
 from metabonodes.nodes.settings import column, number, switch
+from metabonodes.statistics.variable_kinds import trimmed_labels
 
 _FIGURES = ("blank_ratio", "sample_missing_percent")
 
@@ -85,7 +86,7 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
 def _groups(dataset: Dataset, study: np.ndarray, settings: Settings, context: Context) -> list[np.ndarray]:
     if not settings.group_column:
         return [study]
-    names = labels(dataset.samples, settings.group_column)
+    names = trimmed_labels(dataset.samples, settings.group_column)
     if not any(names[study]):
         raise UserError(f"Column '{settings.group_column}' is empty for all study samples. Choose another, or none.")
     if ungrouped := (study & (names == "")).sum():

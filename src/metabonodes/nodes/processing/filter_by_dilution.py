@@ -15,7 +15,10 @@ from metabonodes.nodes.settings import column, integer, number, switch
 from metabonodes.tables import number_column
 
 _FIGURES = ("dilution_correlation", "top_missing_percent", "top_rsd_percent")
-_LEWIS = "Lewis MR et al. (2016). Analytical Chemistry 88, 9004-9013."
+_LEWIS = (
+    "Lewis MR, Pearce JTM, Spagou K, et al. (2016). Development and application of ultra-performance liquid "
+    "chromatography-TOF MS for precision large scale urinary metabolic phenotyping. Anal Chem 88, 9004-9013."
+)
 _WITH_TOP = ("check_top_level", [True])
 
 

@@ -17,7 +17,11 @@ from metabonodes.tables import number_column
 _FIGURES = ("qc_missing_percent", "qc_rsd_percent", "d_ratio_percent")
 _FEWEST_QCS = 2
 _RSD_WORDS = {"standard": "QC RSD", "robust": "robust QC RSD", "held_out": "held-out QC RSD"}
-_BROADHURST = "Broadhurst D et al. (2018). Metabolomics 14, 72."
+_BROADHURST = (
+    "Broadhurst D, Goodacre R, Reinke SN, et al. (2018). Guidelines and considerations for the use of system "
+    "suitability and quality control samples in mass spectrometry assays applied in untargeted clinical metabolomic "
+    "studies. Metabolomics 14, 72."
+)
 
 
 @dataclass(frozen=True)

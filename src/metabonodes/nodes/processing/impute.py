@@ -27,10 +27,15 @@ _REASONS = (
     "the sample has no values",
     "the feature has no positive value",
 )
-_CITATIONS = {
-    "random_forest": ["Stekhoven DJ, Bühlmann P (2012). Bioinformatics 28, 112-118."],
-    "knn": ["Troyanskaya O et al. (2001). Bioinformatics 17, 520-525."],
-}
+_STEKHOVEN = (
+    "Stekhoven DJ, Bühlmann P (2012). MissForest: non-parametric missing value imputation for mixed-type data. "
+    "Bioinformatics 28, 112-118."
+)
+_TROYANSKAYA = (
+    "Troyanskaya O, Cantor M, Sherlock G, et al. (2001). Missing value estimation methods for DNA microarrays. "
+    "Bioinformatics 17, 520-525."
+)
+_CITATIONS = {"random_forest": [_STEKHOVEN], "knn": [_TROYANSKAYA]}
 
 
 @dataclass(frozen=True)
@@ -175,9 +180,9 @@ def _list_cells(
     empty_samples = gaps.sum(axis=1) == dataset.included.sum()
     reasons[unfilled] = np.where(empty_samples[rows[unfilled]], 3, 4)
     counts = np.bincount(reasons, minlength=len(_REASONS))
-    for chosen, what in (((1, 2), "got half the feature's minimum"), ((3, 4), "stayed missing")):
-        if parts := [f"{_REASONS[code]}: {counts[code]:,}" for code in chosen if counts[code]]:
-            context.warn(f"{counted(counts[list(chosen)].sum(), 'gap')} {what} ({'; '.join(parts)}).")
+    for code in 1 + np.flatnonzero(counts[1:]):
+        outcome = "got half the feature's minimum" if code < 3 else "stayed missing"
+        context.warn(f"{counted(counts[code], 'gap')} {outcome} ({_REASONS[code]}).")
     cells = {
         "sample_id": dataset.samples["sample_id"].take(rows),
         "variable_id": dataset.variables["variable_id"].take(columns),

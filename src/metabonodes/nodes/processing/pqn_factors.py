@@ -17,10 +17,10 @@ from metabonodes.statistics.variable_kinds import spectral_blocks
 from metabonodes.tables import with_fields
 
 FEW_VARIABLES = 10
-_FEWEST_POINTS = 50  # of a spectrum, however noisy it is
+_EMPTY_SHARE = 0.1  # of the median total; such a spectrum, perhaps a blank without its label, shows no peaks
 _DIETERLE = (
     "Dieterle F, Ross A, Schlotterbeck G, Senn H (2006). Probabilistic quotient normalization as robust method to "
-    "account for dilution of complex biological mixtures. Anal. Chem. 78, 4281-4290."
+    "account for dilution of complex biological mixtures. Anal Chem 78, 4281-4290."
 )
 
 
@@ -57,8 +57,8 @@ class Settings:
     )
     minimum_signal_to_noise: float = number(
         "Minimum signal-to-noise",
-        "For spectra and their bins: where the reference is lower than this, quotients follow the baseline and "
-        "are not used. 0 uses every positive point.",
+        "For spectra and their bins: lower points follow the baseline and are not used, nor are signals that only some "
+        "samples have. It is lowered if hardly any point reaches it. 0 uses every positive point.",
         50,
         minimum=0,
         advanced=True,
@@ -88,7 +88,7 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
     rows, described = _reference_rows(settings, dataset, study, context)
     first = totals.factors / np.median(totals.factors[rows]) if settings.total_area_first else None
     reference = normalisation.reference_profile(dataset.values, rows, settings.average, first)
-    columns = _informative(settings, dataset, study, reference, usable)
+    columns = _informative(settings, dataset, study, totals.factors[study], reference, usable)
     found = normalisation.quotient_factors(dataset.values, reference, columns, context.progress)
     if not settings.normalise_blanks:
         found = _factors.spare_blanks(dataset, found, context)
@@ -123,22 +123,25 @@ def _reference_rows(
 
 
 def _informative(
-    settings: Settings, dataset: Dataset, study: np.ndarray, reference: np.ndarray, usable: np.ndarray
+    settings: Settings,
+    dataset: Dataset,
+    study: np.ndarray,
+    totals: np.ndarray,
+    reference: np.ndarray,
+    usable: np.ndarray,
 ) -> np.ndarray:
     """Indices of the variables whose quotients say something about dilution."""
     needed = max(settings.minimum_presence_percent / 100 * len(study), min(len(study), 2))
     chosen = usable & (reference > 0) & (normalisation.presence(dataset.values, study) >= needed)
+    blocks, filled = spectral_blocks(dataset.variables), study[totals > _EMPTY_SHARE * np.median(totals)]
+    for block in set(blocks[chosen]) - {""} if settings.minimum_signal_to_noise else ():
+        points = np.flatnonzero(usable & (blocks == block))
+        chosen[points] &= normalisation.common_peaks(dataset.values, filled, points, settings.minimum_signal_to_noise)
     if not chosen.any():
         raise UserError(
             "No variable is positive in the reference and shared by enough samples. Lower 'Minimum presence', or "
             "choose other reference samples."
         )
-    blocks = spectral_blocks(dataset.variables)
-    for block in set(blocks[chosen]) - {""} if settings.minimum_signal_to_noise else ():
-        members = usable & (blocks == block)
-        noise = normalisation.noise_level(dataset.values, study, np.flatnonzero(members))
-        strongest = np.sort(reference[chosen & members])[-max(_FEWEST_POINTS, members.sum() // 100) :]
-        chosen &= ~members | (reference >= min(settings.minimum_signal_to_noise * noise, strongest[0]))
     return np.flatnonzero(chosen)
 
 

@@ -8,8 +8,10 @@ import pyarrow as pa
 from metabonodes.dataset import Dataset
 from metabonodes.errors import UserError, counted, name_some
 from metabonodes.nodes.context import Context
+from metabonodes.nodes.statistics._column_hints import design_columns, likely_subject_column
 from metabonodes.nodes.statistics._selection import NothingToAnalyseError, drop_rows, require_enough
-from metabonodes.tables import is_numeric, number_column, text_column
+from metabonodes.statistics.variable_kinds import holds_amounts, trimmed_labels
+from metabonodes.tables import is_numeric, number_column, take_rows
 
 MAX_GROUPS = 50
 MAX_COVARIATE_TERMS = 100
@@ -17,7 +19,6 @@ _CONTROL_NAMES = (
     "control", "controls", "ctrl", "ctl", "healthy", "normal", "placebo", "vehicle", "untreated", "sham", "wt",
     "wild type", "wildtype", "baseline", "before", "pre", "rest", "reference",
 )  # fmt: skip
-_SUBJECT_COLUMNS = ("subject", "subject_id", "patient", "patient_id", "participant", "animal", "donor", "individual")
 
 
 @dataclass(frozen=True)
@@ -32,25 +33,32 @@ class Groups:
         return self.codes >= 0
 
 
-def require_design_column(dataset: Dataset, name: str, label: str) -> None:
-    """Only a default can be absent here, since a column that the user chose is checked at configuration."""
-    if name not in dataset.samples.column_names:
-        lacking = f"The samples table has no column '{name}'" if name else "No column is chosen"
-        raise NothingToAnalyseError(
-            f"{lacking}, so nothing was computed. Choose a column under '{label}', or add one with Add Sample Sheet."
-        )
+def require_design_column(
+    dataset: Dataset, rows: np.ndarray, name: str, label: str, *, groups: bool = True, numbers: bool = True
+) -> None:
+    """Only a default can be absent here, since a column that the user chose is checked at configuration.
 
-
-def read_labels(samples: pa.Table, name: str) -> np.ndarray:
-    return np.array([label.strip() for label in text_column(samples, name)], dtype=object)
+    `groups` and `numbers` say which kinds of column the message may offer instead.
+    """
+    if name in dataset.samples.column_names:
+        return
+    lacking = f"The samples table has no column '{name}'" if name else "No column is chosen"
+    offered = design_columns(take_rows(dataset.samples, rows), groups=groups, numbers=numbers)
+    remedy = (
+        f"Set '{label}' to another, such as {name_some(offered)}."
+        if offered
+        else f"No other column describes the study; add one with Add Sample Sheet, and choose it under '{label}'."
+    )
+    raise NothingToAnalyseError(f"{lacking}, so nothing was computed. {remedy}")
 
 
 def read_groups(
     dataset: Dataset, rows: np.ndarray, name: str, context: Context, reference: str = "", compared: str = ""
 ) -> Groups:
     """The groups of at least two samples. Unless named, the reference is one called like a control, or the first."""
-    labels = read_labels(dataset.samples, name)
-    found = sorted(set(labels[rows]) - {""}, key=float if is_numeric(dataset.samples[name].type) else None)
+    labels = trimmed_labels(dataset.samples, name)
+    found = sorted(set(labels[rows]) - {""})
+    found.sort(key=float if is_numeric(dataset.samples[name].type) else str.casefold)
     if len(found) < 2:
         has = f"only the group {name_some(found)}" if found else "no value"
         raise NothingToAnalyseError(
@@ -97,18 +105,21 @@ def read_numbers(dataset: Dataset, rows: np.ndarray, name: str, context: Context
     return numbers
 
 
-def read_subjects(dataset: Dataset, rows: np.ndarray, name: str, context: Context) -> np.ndarray | None:
-    """A label of each sample's subject, or None if no subject among `rows` is repeated."""
+def read_subjects(
+    dataset: Dataset, rows: np.ndarray, name: str, response: np.ndarray, context: Context
+) -> np.ndarray | None:
+    """A label of each sample's subject, or None if no subject among `rows` is repeated.
+
+    `response` has a value for each of `rows`, and serves to spot repeats where no column is named.
+    """
     if not name:
-        for column in dataset.samples.column_names:
-            named = read_labels(dataset.samples, column)[rows] if column.lower() in _SUBJECT_COLUMNS else np.array([])
-            if 1 < len(set(named) - {""}) < np.count_nonzero(named):
-                context.warn(
-                    f"Column '{column}' suggests repeated samples, which were taken as independent. If they are "
-                    "repeats, choose it under 'Subject column'."
-                )
+        if column := likely_subject_column(take_rows(dataset.samples, rows), response):
+            context.warn(
+                f"Column '{column}' suggests repeated samples, which were taken as independent. If they are repeats, "
+                "choose it under 'Subject column', or the p-values will be wrong."
+            )
         return None
-    labels = read_labels(dataset.samples, name)
+    labels = trimmed_labels(dataset.samples, name)
     if (unnamed := rows & (labels == "")).any():
         context.warn(f"Each of {counted(unnamed.sum(), 'sample')} without a '{name}' counts as a subject of its own.")
     labels = np.where(labels == "", "sample " + dataset.sample_ids, "subject " + labels)
@@ -119,19 +130,20 @@ def read_subjects(dataset: Dataset, rows: np.ndarray, name: str, context: Contex
 
 
 def read_covariates(dataset: Dataset, rows: np.ndarray, names: tuple[str, ...], context: Context) -> np.ndarray:
-    """Samples x terms, with NaN where a covariate is missing. A text column gives one term for each further level."""
+    """Samples x terms, with NaN where a covariate is missing. Categories give one term for each further level."""
     terms = [np.empty((len(rows), 0))]
     for name in names:
-        if is_numeric(dataset.samples[name].type):
+        if holds_amounts(dataset.samples, name):
+            context.note(f"The covariate '{name}' was taken as an amount, with a straight line.")
             block = _numbers_in(dataset.samples, rows, name)[:, None]
             missing = np.isnan(block[:, 0])
         else:
-            labels = read_labels(dataset.samples, name)
+            labels = trimmed_labels(dataset.samples, name)
             levels, missing = sorted(set(labels[rows]) - {""}), labels == ""
             if len(levels) > min(MAX_COVARIATE_TERMS, max(rows.sum() / 2, 2)):
                 raise UserError(
-                    f"The covariate '{name}' is text with {len(levels):,} different values, too many to adjust for. If "
-                    "it holds numbers, convert it with String to Number; repeats belong under 'Subject column'."
+                    f"The covariate '{name}' has {len(levels):,} categories, too many to adjust for. If "
+                    "it holds amounts as text, convert it with String to Number; repeats belong under 'Subject column'."
                 )
             context.note(f"The covariate '{name}' was taken as categories ({counted(len(levels), 'level')}).")
             block = np.where(missing[:, None], np.nan, labels[:, None] == np.array(levels[1:] or [""], dtype=object))

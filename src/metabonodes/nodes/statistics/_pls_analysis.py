@@ -15,7 +15,8 @@ from metabonodes.statistics import pls_validation
 from metabonodes.statistics.folds import shuffled_rows, subject_folds
 from metabonodes.statistics.pls import Model, fit_pls, orthogonalise
 from metabonodes.statistics.scaling import zero_gaps
-from metabonodes.tables import is_numeric, number_column
+from metabonodes.statistics.variable_kinds import holds_amounts
+from metabonodes.tables import number_column
 
 FEWEST_SUBJECTS = 4
 
@@ -65,7 +66,7 @@ def analyse(settings: Settings, dataset: Dataset, context: Context) -> Analysis:
         context.warn(
             f"OPLS takes two groups, but '{settings.response_column}' has {len(response.groups)}. PLS was used."
         )
-    repeats = _design.read_subjects(dataset, chosen.rows, settings.subject_column, context)
+    repeats = _design.read_subjects(dataset, chosen.rows, settings.subject_column, response.numbers, context)
     subjects = (dataset.sample_ids if repeats is None else repeats)[chosen.rows]
     if len(set(subjects)) < (FEWEST_SUBJECTS if repeats is None else 2):
         raise NothingToAnalyseError(f"PLS needs at least {FEWEST_SUBJECTS} samples, but has {len(subjects)}.")
@@ -110,11 +111,11 @@ def analyse(settings: Settings, dataset: Dataset, context: Context) -> Analysis:
 def _select(settings: Settings, dataset: Dataset, context: Context) -> tuple[Selection, Response]:
     name = settings.response_column
     rows = _selection.rows_of_types(dataset, settings.sample_types, context)
-    _design.require_design_column(dataset, name, "Response")
+    _design.require_design_column(dataset, rows, name, "Response")
     rows = _selection.drop_empty_rows(dataset, rows, "PLS", context)
     by_group = settings.response_type == "groups"
     if settings.response_type == "auto":
-        by_group = not is_numeric(dataset.samples[name].type)
+        by_group = not holds_amounts(dataset.samples, name)
         if not by_group:
             numbers = number_column(dataset.samples, name)[rows]
             by_group = len(np.unique(numbers[np.isfinite(numbers)])) == 2

@@ -51,7 +51,10 @@ class Settings:
         "Groups give a discriminant analysis, numbers a regression.",
         "auto",
         {
-            "auto": ("Automatic", "Groups if the column is text or has two values."),
+            "auto": (
+                "Automatic",
+                "Groups if the column is text, has two values, or is called group, class, batch or plate.",
+            ),
             "groups": ("Groups", "Also if they are numbered."),
             "numbers": ("Numbers", "Also if they are stored as text."),
         },

@@ -23,6 +23,7 @@ SCALING_WORDS = {
     "pareto": "centred and Pareto-scaled",
     "centre": "centred",
 }
+_TYPE_NOUNS = {"sample": "study sample", "qc": "QC", "blank": "blank", "dilution": "diluted QC"}
 _SMALLEST_SHARE_OF_VALUES = 0.1  # the scores of an emptier sample are guesswork
 
 Run = Callable[[Any, Context, pa.Table, pa.Table], Result]
@@ -87,10 +88,13 @@ def rows_of_types(dataset: Dataset, wanted: tuple[str, ...], context: Context) -
     kinds = dataset.sample_types
     chosen = np.isin(np.where(np.isin(kinds, SAMPLE_TYPES), kinds, "other"), wanted)
     if not chosen.all():
-        left = ", ".join(f"{(kinds == kind).sum():,} {kind}" for kind in dict.fromkeys(kinds[~chosen]))
+        left = ", ".join(
+            counted((kinds == kind).sum(), _TYPE_NOUNS.get(kind, f"'{kind}' sample"))
+            for kind in dict.fromkeys(kinds[~chosen])
+        )
         # An unknown type may be a study sample under another name.
         say = context.note if np.isin(kinds[~chosen], SAMPLE_TYPES).all() else context.warn
-        say(f"Left out by sample type: {left}. The setting 'Samples to use' can include them.")
+        say(f"Left out {left}. The setting 'Samples to use' can include them.")
     return chosen
 
 

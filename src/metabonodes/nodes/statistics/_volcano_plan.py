@@ -32,7 +32,8 @@ def plan_comparison(settings: Settings, dataset: Dataset, context: Context) -> P
     rows = _selection.rows_of_types(dataset, settings.sample_types, context)
     by_group = settings.design == "groups"
     column = settings.group_column if by_group else settings.numeric_column
-    _design.require_design_column(dataset, column, "Group column" if by_group else "Numeric column")
+    label = "Group column" if by_group else "Numeric column"
+    _design.require_design_column(dataset, rows, column, label, groups=by_group, numbers=not by_group)
     _selection.require_enough(rows, 3, "Volcano")
     _selection.require_variables(dataset, "Volcano")
     covariates = _design.read_covariates(dataset, rows, settings.covariates, context)
@@ -45,7 +46,8 @@ def plan_comparison(settings: Settings, dataset: Dataset, context: Context) -> P
     rows = np.isfinite(predictor)
     study = Study(dataset.values, np.flatnonzero(rows), predictor[rows], covariates[rows])
     extras = [f"adjusted for {', '.join(settings.covariates)}"] if settings.covariates else []
-    if (subjects := _design.read_subjects(dataset, rows, settings.subject_column, context)) is not None:
+    subjects = _design.read_subjects(dataset, rows, settings.subject_column, study.predictor, context)
+    if subjects is not None:
         study, unpaired = combine_repeats(study, subjects[rows])
         reason = f"whose '{settings.subject_column}' has only one value of '{column}'"
         rows = _selection.drop_rows(dataset, rows, np.isin(np.arange(len(rows)), unpaired), reason, context)

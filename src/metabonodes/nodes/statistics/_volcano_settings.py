@@ -50,7 +50,11 @@ class Settings:
         "Names the person or animal, if one gave several samples. Subjects that are in several groups, or have several "
         "values of the numeric column, serve as their own control. Other repeats are averaged.",
     )
-    covariates: tuple[str, ...] = columns("Covariates", "Columns to adjust for, such as age, sex or batch.")
+    covariates: tuple[str, ...] = columns(
+        "Covariates",
+        "Columns to adjust for, such as age, sex or batch. Text is read as categories, and so are the numbers in a "
+        "column called batch, plate, group or class.",
+    )
     q_limit: float = number(
         "False discovery rate", "Variables with a q-value below it are significant.", 0.05, minimum=0, maximum=1
     )

@@ -116,8 +116,8 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
     algorithm = " (NIPALS, skipping missing values)" if skip_gaps else " (NIPALS as in the R package pcaMethods)"
     methods = (
         f"Principal component analysis{algorithm if most_gaps else ''} of "
-        f"{size}, {_selection.SCALING_WORDS[settings.scaling]}, explained {np.nansum(model.r2):.1%} of the variance "
-        f"with {counted(model.count, 'component')}."
+        f"{size}, {_selection.SCALING_WORDS[settings.scaling]}, explained {100 * np.nansum(model.r2):.1f} % of the "
+        f"variance with {counted(model.count, 'component')}."
     )
     if validated:
         methods += f" Q2 came from Krzanowski's {settings.folds}-fold cross-validation."

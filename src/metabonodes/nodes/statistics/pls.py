@@ -24,10 +24,10 @@ _SUMMARY = {
     "permutation_p": NUMBER,
 }
 _WOLD = (
-    "Wold S, Sjöström M, Eriksson L (2001). PLS-regression: a basic tool of chemometrics. Chemometr. Intell. Lab. "
-    "Syst. 58, 109-130."
+    "Wold S, Sjöström M, Eriksson L (2001). PLS-regression: a basic tool of chemometrics. Chemometr Intell Lab "
+    "Syst 58, 109-130."
 )
-_TRYGG = "Trygg J, Wold S (2002). Orthogonal projections to latent structures (O-PLS). J. Chemometr. 16, 119-128."
+_TRYGG = "Trygg J, Wold S (2002). Orthogonal projections to latent structures (O-PLS). J Chemometr 16, 119-128."
 
 
 def _component_columns(settings: Settings) -> Columns:
@@ -102,7 +102,9 @@ def _methods(settings: Settings, found: Analysis) -> str:
     size = f"{counted(len(found.folds), 'sample')} and {counted(len(found.model.vip), 'variable')}"
     count = len(found.q2)
     components = (
-        f"1 predictive and {count - 1} orthogonal components" if found.orthogonal else counted(count, "component")
+        f"1 predictive and {counted(count - 1, 'orthogonal component')}"
+        if found.orthogonal and count > 1
+        else counted(count, "component")
     )
     scheme = "as in the R package ropls" if settings.validation == "ropls" else "with scaling learnt inside each fold"
     together = f" and the samples of each {settings.subject_column} kept together" if found.by_subject else ""

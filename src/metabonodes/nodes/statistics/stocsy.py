@@ -15,14 +15,14 @@ from metabonodes.nodes.statistics import _design, _selection
 from metabonodes.nodes.statistics._selection import NothingToAnalyseError
 from metabonodes.statistics.correlation import FEWEST_PAIRS, correlate_with
 from metabonodes.statistics.scaling import column_moments
-from metabonodes.statistics.variable_kinds import spectral_blocks
+from metabonodes.statistics.variable_kinds import spectral_blocks, trimmed_labels
 from metabonodes.tables import INTEGER, NUMBER, TEXT, is_numeric, number_column, with_fields
 
 _ADDED = {"driver": TEXT, "n": INTEGER, "covariance": NUMBER, "correlation": NUMBER}
 _FARTHEST_PPM = 0.05
 _CLOAREC = (
     "Cloarec O, Dumas ME, Craig A, et al. (2005). Statistical total correlation spectroscopy: an exploratory approach "
-    "for latent biomarker identification from metabolic 1H NMR data sets. Anal. Chem. 77, 1282-1289."
+    "for latent biomarker identification from metabolic 1H NMR data sets. Anal Chem 77, 1282-1289."
 )
 
 
@@ -109,8 +109,8 @@ def _read_driver(
     """Its value in each sample (NaN in those that are not used), its name, and its index if it is a variable."""
     if settings.driver == "column":
         name = settings.driver_column
-        _design.require_design_column(dataset, name, "Column")
-        labels = set(_design.read_labels(dataset.samples, name)[rows]) - {""}
+        _design.require_design_column(dataset, rows, name, "Column")
+        labels = set(trimmed_labels(dataset.samples, name)[rows]) - {""}
         if is_numeric(dataset.samples[name].type) or len(labels) > 2:
             return _design.read_numbers(dataset, rows, name, context), name, None
         groups = _design.read_groups(dataset, rows, name, context)

@@ -40,7 +40,7 @@ _ADDED = {
 _ON_RANKS = ("mann_whitney", "signed_rank", "kruskal_wallis")
 _BENJAMINI = (
     "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and powerful approach to "
-    "multiple testing. J. R. Stat. Soc. B 57, 289-300."
+    "multiple testing. J R Stat Soc B 57, 289-300."
 )
 
 
@@ -146,11 +146,11 @@ def _methods(settings: Settings, plan: "Plan", table: pa.Table) -> str:
         question = f"a difference of {', '.join(sizes[1:])} from {sizes[0]}"
     else:
         question = f"a trend with {plan.column} (n = {len(plan.study.rows):,})"
-    tested = len(table) - table["p_value"].null_count
+    tested, passed = len(table) - table["p_value"].null_count, table["significant"].to_numpy().sum()
     fold = f" and changed at least {settings.minimum_fold_change:g}-fold" if settings.minimum_fold_change > 1 else ""
     return (
         f"Of {counted(tested, 'variable')} tested for {question} ({plan.test_in_words}), "
-        f"{table['significant'].to_numpy().sum():,} had a Benjamini-Hochberg q-value below {settings.q_limit:g}{fold}."
+        f"{f'{passed:,}' if passed else 'none'} had a Benjamini-Hochberg q-value below {settings.q_limit:g}{fold}."
     )
 
 

@@ -12,8 +12,9 @@ import numpy as np
 
 from metabonodes.processing.drift.sequence import Drift, Sequence
 from metabonodes.processing.drift.smoother import fit_smoother
-from metabonodes.processing.spread import chunks, evenly_spaced, positive_logs, ratio, standard_deviation
+from metabonodes.processing.spread import chunks, evenly_spaced, positive_logs, standard_deviation
 from metabonodes.progress import Progress, no_progress, part_of
+from metabonodes.statistics.scaling import divide
 
 FEWEST_QCS, FEWEST_STUDY_SAMPLES, FEWEST_FEATURES = 8, 12, 100  # among fewer features, biology passes for error
 _TECHNICAL_PATTERNS, _BIOLOGICAL_PATTERNS = 8, 5
@@ -40,8 +41,8 @@ def fit_correlated(
     for part in chunks(len(scale), len(scaled)):
         residuals = positive_logs(values[rows, part] / drift.expected[:, part])
         scale[part] = np.fmax(standard_deviation(residuals[study]), standard_deviation(drift.unseen_errors[:, part]))
-        scaled[:, part] = np.nan_to_num(ratio(residuals, scale[part]))
-    errors = ratio(drift.unseen_errors, scale)
+        scaled[:, part] = np.nan_to_num(divide(residuals, scale[part]))
+    errors = divide(drift.unseen_errors, scale)
     limit = _LIMIT_SD * np.nan_to_num(standard_deviation(errors, robust=True))
     reading, loadings = _learn_filter(np.clip(np.nan_to_num(errors), -limit, limit), scaled, study)
     # Blanks and diluted QCs are far from the pool for reasons that are no error.
@@ -60,7 +61,7 @@ def _learn_filter(errors: np.ndarray, scaled: np.ndarray, study: np.ndarray) -> 
     n_study = int(study.sum())
     noise = errors.std(axis=0)
     most = min(_TECHNICAL_PATTERNS, len(errors) // 2, n_study // 4)
-    technical = _patterns(np.nan_to_num(ratio(errors, noise)), most)
+    technical = _patterns(np.nan_to_num(divide(errors, noise)), most)
     by_chance = (1 + np.sqrt(np.count_nonzero(noise) / len(errors))) ** 2  # Marchenko and Pastur's edge
     technical = technical[:, (technical**2).sum(axis=0) > by_chance] * noise[:, None]
     offset = study @ scaled / n_study  # study samples differ from the pool on average, and must go on doing so

@@ -4,8 +4,9 @@ import numpy as np
 
 from metabonodes.processing.drift.outliers import reference_logs
 from metabonodes.processing.drift.sequence import CURVE, LEVEL, LINE, NONE, Drift, Sequence
-from metabonodes.processing.spread import chunks, count, mean, median, ratio
+from metabonodes.processing.spread import chunks, count, mean, median
 from metabonodes.progress import Progress, no_progress, part_of
+from metabonodes.statistics.scaling import divide
 
 FEWEST_FOR_CURVE = 5  # reference values in a batch, as in Workflow4Metabolomics
 FEWEST_FOR_LINE = 3
@@ -81,8 +82,8 @@ def _local_fit(kernels: list[np.ndarray], y: np.ndarray, weights: np.ndarray) ->
         first, second = s[2] / s[4], s[3] / s[4]
         s = [s[0] - first * s[2], s[1] - first * s[3], s[2] - second * s[3]]
         t = [t[0] - first * t[2], t[1] - second * t[2]]
-    slope = ratio(s[1], s[2])
-    return ratio(t[0] - slope * t[1], s[0] - slope * s[1])
+    slope = divide(s[1], s[2])
+    return divide(t[0] - slope * t[1], s[0] - slope * s[1])
 
 
 def fit_loess(
@@ -164,4 +165,4 @@ def _fit_batch(
 def _line(x: np.ndarray, y: np.ndarray, at: np.ndarray) -> np.ndarray:
     known = np.where(np.isnan(y), np.nan, x[:, None])
     middle, level = mean(known), mean(y)
-    return level + (at[:, None] - middle) * ratio(mean((known - middle) * (y - level)), mean((known - middle) ** 2))
+    return level + (at[:, None] - middle) * divide(mean((known - middle) * (y - level)), mean((known - middle) ** 2))

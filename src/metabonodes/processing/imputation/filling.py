@@ -8,8 +8,9 @@ import numpy as np
 from metabonodes.parallel import Workers
 from metabonodes.processing.imputation.neighbours import fill_from_features, fill_from_samples
 from metabonodes.processing.imputation.regression import fill_by_regression, fill_left_censored
-from metabonodes.processing.spread import chunks, mean, positive_logs, ratio, standard_deviation
+from metabonodes.processing.spread import chunks, mean, positive_logs, standard_deviation
 from metabonodes.progress import Progress, no_progress
+from metabonodes.statistics.scaling import divide
 
 FEWEST_VALUES = 3  # of a feature, for any method but half the minimum
 
@@ -50,7 +51,7 @@ class Scale:
 
     def apply(self, values: np.ndarray) -> np.ndarray:
         centred = np.where(self.logged, positive_logs(values), values) - self.centre
-        return np.where(self.sd > 1e-12 * np.abs(self.centre), ratio(centred, self.sd), centred * 0)
+        return np.where(self.sd > 1e-12 * np.abs(self.centre), divide(centred, self.sd), centred * 0)
 
     def undo(self, scaled: np.ndarray) -> np.ndarray:
         working = scaled * self.sd + self.centre
