@@ -49,14 +49,14 @@ def test_the_changed_compounds_are_found_and_named(example):
 
 
 @pytest.mark.parametrize(
-    ("table", "sheet", "n_samples"),
+    ("table", "sheet", "n_samples", "hint"),
     [
-        ("sacurine/dataMatrix.tsv", "sacurine/sampleMetadata.tsv", 210),
-        ("man-qc/intensities.csv", "man-qc/samples.csv", 462),
-        ("mtbls79/intensities.csv", "mtbls79/samples.csv", 172),
+        ("sacurine/dataMatrix.tsv", "sacurine/sampleMetadata.tsv", 210, "such as 'gender'"),
+        ("man-qc/intensities.csv", "man-qc/samples.csv", 462, "No other column describes the study"),
+        ("mtbls79/intensities.csv", "mtbls79/samples.csv", 172, "suggests repeated samples"),
     ],
 )
-def test_it_runs_on_real_studies_with_only_the_paths_changed(table, sheet, n_samples, tmp_path):
+def test_it_runs_on_real_studies_with_only_the_paths_changed(table, sheet, n_samples, hint, tmp_path):
     workflow = table_workflow()
     for index, path in enumerate((table, sheet)):
         step = workflow.steps[index]
@@ -66,4 +66,6 @@ def test_it_runs_on_real_studies_with_only_the_paths_changed(table, sheet, n_sam
     report = runs["correct_drift"]["report"].to_pandas()
     assert report["held_out_rsd_percent"].median() < 0.6 * report["rsd_before_percent"].median()
     assert len(runs["pca"]["scores"]) == n_samples
+    assert hint in runs["volcano"].warnings[0]
+    assert hint in runs["pls"].warnings[0]
     assert (tmp_path / "results" / "features.csv").exists()

@@ -17,10 +17,11 @@ def fill_from_samples(scaled: np.ndarray, k: int, progress: Progress = no_progre
         order = np.argsort(distances, kind="stable")[: np.isfinite(distances).sum()]
         columns = np.flatnonzero(gaps[row])
         totals, found = np.zeros(len(columns)), np.zeros(len(columns), dtype=np.intp)
-        for part in chunks(len(order), 1, 2 * k):
+        # Ever longer runs of donors, since a rare feature has to ask all samples.
+        for nearest in np.split(order, 2 * k * 4 ** np.arange(5)):
             if not (short := np.flatnonzero(found < k)).size:
                 break
-            donors = scaled[np.ix_(order[part], columns[short])]
+            donors = scaled[np.ix_(nearest, columns[short])]
             taken = ~np.isnan(donors)
             taken &= found[short] + taken.cumsum(axis=0) <= k
             totals[short] += donors.sum(axis=0, where=taken)
