@@ -30,6 +30,20 @@ def test_from_columns_undoes_to_columns():
     assert back.samples == study.samples
 
 
+def test_what_our_nodes_record_about_samples_does_not_become_a_variable():
+    study = feature_study()
+    samples = run_node("pqn_factors", study)["samples"].append_column("line_width_hz", [np.ones(38)])
+    wide = run_node("to_columns", samples, study.to_tables()[1])["table"]
+    assert list(run_node("from_columns", wide).dataset.variable_ids) == list(study.variable_ids)
+
+
+def test_ids_are_found_by_name_and_a_number_among_the_text_is_pointed_out():
+    table = pa.table({"group": ["x", "x"], "Sample": [7, 8], "rack": [1, 2], "site": ["p", "q"], "a": [1, 2]})
+    run = run_node("from_columns", table)
+    assert list(run.dataset.sample_ids) == ["7", "8"]
+    assert "'rack'" in run.warnings[0]
+
+
 def test_value_and_id_columns_can_be_chosen():
     table = pa.table({"tube": [7, 10], "site": ["x", "x"], "a": [1, 2], "b": [0.5, None], "c": [3, 4]})
     dataset = run_node("from_columns", table, id_column="tube", other_columns="c").dataset

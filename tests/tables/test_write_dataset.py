@@ -1,5 +1,6 @@
 import csv
 import re
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -141,6 +142,20 @@ def test_files_are_replaced_only_when_asked(tmp_path, kind):
         write(make_dataset([[2.5]]), tmp_path, kind)
     assert read(path).values.tolist() == [[1.5]]
     assert read(write(make_dataset([[2.5]]), tmp_path, kind, overwrite=True)).values.tolist() == [[2.5]]
+
+
+def test_no_file_of_a_set_is_replaced_while_another_is_locked(tmp_path, monkeypatch):
+    path, open_file = write(make_dataset([[1.5]]), tmp_path, "csv"), Path.open
+
+    def open_unless_locked(file, *arguments, **named):
+        if file.name == "d_variables.csv":
+            raise PermissionError
+        return open_file(file, *arguments, **named)
+
+    monkeypatch.setattr(Path, "open", open_unless_locked)
+    with pytest.raises(UserError, match="Close it"):
+        write(make_dataset([[2.5]]), tmp_path, "csv", overwrite=True)
+    assert "1.5" in path.read_text()
 
 
 @pytest.mark.parametrize("kind", FILES)

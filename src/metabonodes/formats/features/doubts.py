@@ -15,8 +15,9 @@ _FEWEST_ROWS = 6
 
 
 def doubts_about_gaps(dataset: Dataset) -> Iterator[str]:
-    for what, ids, axis in (("sample", dataset.sample_ids, 1), ("variable", dataset.variable_ids, 0)):
+    for what, axis in (("sample", 1), ("variable", 0)):
         if (empty := np.isnan(np.fmax.reduce(dataset.values, axis=axis))).any():
+            ids = dataset.sample_ids if what == "sample" else dataset.variable_ids
             yield f"{counted(empty.sum(), what)} without any value: {name_some(ids[empty])}."
 
 
@@ -46,8 +47,9 @@ def doubts_about_variables(dataset: Dataset) -> Iterator[str]:
     values = dataset.values[:200, :200]
     whole = ((values == np.round(values)) | np.isnan(values)).all(axis=0) & (np.fmax.reduce(values) < 10_000)
     n_leading = len(list(takewhile(bool, whole)))
-    series = {name_pattern(name) for name in dataset.variable_ids[n_leading:200]}
-    names = [name for name in dataset.variable_ids[:n_leading] if name_pattern(name) not in series]
+    ids = dataset.variable_ids[:200]
+    series = {name_pattern(name) for name in ids[n_leading:]}
+    names = [name for name in ids[:n_leading] if name_pattern(name) not in series]
     if names and len(values) >= _FEWEST_ROWS and not whole[n_leading:].any() and n_leading < len(whole) / 2:
         yield (
             f"These columns were read as variables, but unlike the rest they hold whole numbers: {name_some(names)}. "

@@ -86,13 +86,21 @@ def read_feature_table(path: Path, options: Options | None = None, progress: Pro
     dataset = Dataset(
         pa.table({"sample_id": pa.array(sample_ids, TEXT), **described.columns}),
         pa.table({"variable_id": pa.array(variable_ids, TEXT), **variables}),
-        body.values if layout.samples_in_rows else np.ascontiguousarray(body.values.T),
+        body.values if layout.samples_in_rows else _transposed(body.values),
     )
     notes.insert(0, _summary(file, layout, dataset))
     warnings += doubts_about_gaps(dataset)
     if is_guessed and not layout.is_own:
         warnings += doubts_about_variables(dataset) if layout.samples_in_rows else doubts_about_samples(dataset)
     return FeatureTable(dataset, layout.program, described.implied, notes, [*dict.fromkeys(layout.warnings + warnings)])
+
+
+def _transposed(values: np.ndarray) -> np.ndarray:
+    """In strips that fit the processor's cache, which is several times faster on a large table."""
+    result = np.empty(values.shape[::-1])
+    for start in range(0, len(values), 256):
+        result[:, start : start + 256] = values[start : start + 256].T
+    return result
 
 
 def _overrule_columns(file: TableFile, layout: Layout, options: Options) -> None:

@@ -14,11 +14,21 @@ from metabonodes.nodes.settings import column, columns
 from metabonodes.tables import TEXT, is_numeric, number_column, with_columns
 
 _SCORE = re.compile(r"(pc|lv)\d+")  # the components of PCA and PLS
+_OWN_FIGURES = re.compile(  # what our nodes record about each sample, and To Columns hands on
+    r"spectrometer_mhz|(line_broadening|line_width|unbroadened_width)_hz|phase(0|1|_error)_deg|(phase|baseline)_score|"
+    r"(reference|jres_reference|alignment|mass)_shift_ppm|signal_to_noise|intensity_scale|eretic_factor|"
+    r"(water|baseline|imputed)_percent|jres_correlation|(n|alignment)_peaks|noise_level|filled_share|"
+    r"rt_(shift|residual)_s|factor_variables|leaf_order"
+)
 
 
 @dataclass(frozen=True)
 class Settings:
-    id_column: str = column("Sample id column", "Without it, the first text column or the row number.", "sample_id")
+    id_column: str = column(
+        "Sample id column",
+        "Without it, one with a name such as Sample, else the first text column or the row number.",
+        "sample_id",
+    )
     value_columns: tuple[str, ...] = columns(
         "Value columns",
         "These become the variables. Choose none for all numeric columns but those known to describe samples, such as "
@@ -31,9 +41,15 @@ class Settings:
 
 
 def _id_column(settings: Settings, table: pa.Schema) -> str | None:
+    from metabonodes.formats.annotations import column_key
+    from metabonodes.formats.sample_columns import SAMPLE_FACTS, SAMPLE_ID_NAMES
+
     if settings.id_column in table.names:
         return settings.id_column
-    return next((field.name for field in table if field.type in (TEXT, pa.large_string())), None)
+    by_key = {column_key(name): name for name in reversed(table.names)}
+    named = [by_key[key] for key in SAMPLE_ID_NAMES if key in by_key]
+    texts = [field.name for field in table if field.type in (TEXT, pa.large_string())]
+    return next(iter(named + [name for name in texts if column_key(name) not in SAMPLE_FACTS]), None)
 
 
 def _value_columns(settings: Settings, table: pa.Schema) -> list[str]:
@@ -41,7 +57,8 @@ def _value_columns(settings: Settings, table: pa.Schema) -> list[str]:
 
     numeric = [field.name for field in table if is_numeric(field.type)]
     scores = [name for name in numeric if _SCORE.fullmatch(name)] if {"pc1", "lv1"} & set(numeric) else []
-    wanted = settings.value_columns or scores or [name for name in numeric if not describes_samples(name)]
+    measured = [name for name in numeric if not (describes_samples(name) or _OWN_FIGURES.fullmatch(name))]
+    wanted = settings.value_columns or scores or measured
     kept_apart = {_id_column(settings, table), *settings.other_columns}
     if not (names := [name for name in wanted if name not in kept_apart]):
         raise UserError("The table has no numeric column to make variables of. Choose them under 'Value columns'.")
@@ -51,6 +68,13 @@ def _value_columns(settings: Settings, table: pa.Schema) -> list[str]:
 def _kept_columns(table: pa.Schema, value_columns: list[str]) -> list[str]:
     dropped = {*value_columns, "values", "layout"}
     return [name for name in table.names if name not in dropped]
+
+
+def _among_text(table: pa.Schema, value_columns: list[str]) -> list[str]:
+    """The value columns that some text parts from the later half of them."""
+    middle = table.names.index(value_columns[len(value_columns) // 2])
+    last_text = max((index for index in range(middle) if not is_numeric(table.field(index).type)), default=0)
+    return [name for name in table.names[:last_text] if name in value_columns]
 
 
 def schemas(settings: Settings, table: pa.Schema) -> Schemas:
@@ -70,6 +94,11 @@ def run(settings: Settings, context: Context, table: pa.Table) -> Result:
         raise UserError(f"The columns {name_some(np.array(names)[infinite])} hold infinity. Make those cells missing.")
     source = f"column '{id_column}'" if id_column else "the row numbers"
     context.note(f"Sample ids are {source}; {counted(len(names), 'variable')}: {name_some(names, 10)}.")
+    if not settings.value_columns and (stray := _among_text(table.schema, names)):
+        context.warn(
+            f"These became variables, but stand among the columns of text: {name_some(stray)}. If they describe the "
+            "samples, list them under 'Other columns'."
+        )
     kept = table.select(_kept_columns(table.schema, names))
     samples = with_columns(kept, {"sample_id": TEXT}, {"sample_id": ids})
     return Result(Dataset(samples, pa.table({"variable_id": pa.array(names, TEXT)}), values).to_tables())
