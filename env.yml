@@ -26,4 +26,4 @@ dependencies:
       - pyopenms==3.5.*
       - pybaselines>=1.1
       - molmass>=2023.8.30
-      - python-calamine>=0.3
+      - python-calamine>=0.4
