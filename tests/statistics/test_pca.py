@@ -146,3 +146,10 @@ def test_single_precision_for_huge_tables_with_gaps_gives_the_same_model(gaps, m
     single = run_node("pca", make_dataset(values), gaps=gaps, components=2)
     np.testing.assert_allclose(single["scores"]["pc1"], double["scores"]["pc1"], atol=0.02)
     np.testing.assert_allclose(single["summary"]["q2"], double["summary"]["q2"], atol=1e-4)
+
+
+@pytest.mark.parametrize(("copies", "width"), [(3, 40), (3, 5), (180, 600)])
+def test_copies_of_three_samples_give_two_components_and_no_more(copies, width):
+    values = np.tile(np.random.default_rng(0).normal(size=(3, width)), (copies, 1))
+    run = run_node("pca", make_dataset(values))
+    assert run["summary"]["r2_cumulative"].to_pylist()[1:] == [pytest.approx(1)]

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metabonodes.processing.spread import chunks, count, evenly_spaced, mean, standard_deviation
 from metabonodes.progress import Progress, no_progress, part_of
 from metabonodes.statistics.scaling import divide
+from metabonodes.statistics.spread import chunks, count, evenly_spaced, mean, standard_deviation
 
 FEWEST_FEATURES = 3  # to learn a prior from
 PRIOR_FEATURES = 5000

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metabonodes.processing.spread import count, mean, rsd_percent, standard_deviation
 from metabonodes.statistics.scaling import divide
+from metabonodes.statistics.spread import count, mean, rsd_percent, standard_deviation
 
 
 def found(values: np.ndarray) -> np.ndarray:

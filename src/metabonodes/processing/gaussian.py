@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metabonodes.processing.spread import chunks
+from metabonodes.statistics.spread import chunks
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from metabonodes.processing.spread import MAD_TO_SD, median, quantiles
 from metabonodes.progress import Progress, no_progress
 from metabonodes.statistics.scaling import column_chunks, column_moments, divide
+from metabonodes.statistics.spread import MAD_TO_SD, median, quantiles
 
 Average = Literal["median", "mean"]
 

@@ -9,7 +9,8 @@ from scipy import sparse
 from metabonodes.progress import Progress, no_progress
 from metabonodes.statistics import rank_tests
 from metabonodes.statistics.linear_models import Design, linear_tests
-from metabonodes.statistics.scaling import column_chunks, column_medians, column_moments, divide
+from metabonodes.statistics.scaling import column_chunks, column_moments, divide
+from metabonodes.statistics.spread import median
 from metabonodes.statistics.univariate import Tests, welch_test
 
 GroupTest = Literal["welch", "student", "mann_whitney", "paired", "signed_rank", "anova", "kruskal_wallis"]
@@ -98,7 +99,7 @@ def compare_groups(study: Study, n_groups: int, test: GroupTest, progress: Progr
     elif test in RANK_TESTS:
         tests = RANK_TESTS[test](study.values, groups, progress)
         for columns in column_chunks(study.values.shape):
-            averages[:, columns] = [column_medians(study.values[rows, columns]) for rows in groups]
+            averages[:, columns] = [median(study.values[rows, columns]) for rows in groups]
     else:
         tests = linear_tests(study.values, study.row_selector, study.design(n_groups), progress)[0]
     enough = np.where((counts > 1).sum(axis=0) > 1, 1.0, np.nan)

@@ -97,13 +97,6 @@ def _moments(count: np.ndarray, mean: np.ndarray, squares: np.ndarray) -> Moment
     return Moments(count, mean, np.sqrt(squares / np.maximum(count - 1, 1)))
 
 
-def column_medians(chunk: np.ndarray) -> np.ndarray:
-    """The median of the values that each column has. np.nanmedian is slower, and warns about empty columns."""
-    ordered, counts = np.sort(chunk, axis=0), np.isfinite(chunk).sum(axis=0)
-    columns = np.arange(chunk.shape[1])
-    return (ordered[np.maximum(counts - 1, 0) // 2, columns] + ordered[counts // 2, columns]) / 2
-
-
 def scale_in_place(values: np.ndarray, scaling: Scaling, moments: Moments | None = None) -> np.ndarray:
     """Centre and scale each column by its own moments or by given ones, and return `values`. Gaps stay gaps.
 

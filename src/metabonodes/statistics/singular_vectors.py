@@ -4,8 +4,6 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, eigsh
 
-from metabonodes.statistics.scaling import divide
-
 _LARGEST_DENSE = 500  # the shorter side up to which all cross products are formed and decomposed
 _LARGEST_GRAM = 2500  # and up to which forming them still saves Lanczos' method time
 _LANCZOS_VECTORS, _LANCZOS_TOLERANCE = 40, 1e-11
@@ -13,7 +11,7 @@ _EXTRA_DIRECTIONS, _KRYLOV_BLOCKS = 10, 5
 
 
 def leading_directions(matrix: np.ndarray, count: int, rough: bool = False) -> np.ndarray:
-    """Columns x `count`, each of length 1, or 0 beyond the rank.
+    """Columns x `count`, each of length 1. Along those beyond its rank the matrix is 0.
 
     `rough` takes a fixed number of passes over a large matrix, after which only directions of nearly equal size are
     still mixed.
@@ -33,7 +31,9 @@ def leading_directions(matrix: np.ndarray, count: int, rough: bool = False) -> n
         sizes, vectors = eigsh(gram, count, v0=start, ncv=max(2 * count + 1, _LANCZOS_VECTORS), tol=tolerance)
         vectors = vectors[:, np.argsort(sizes)]
     vectors = matrix.T @ vectors[:, ::-1] if wide is matrix else vectors[:, ::-1]
-    return np.nan_to_num(divide(vectors, np.linalg.norm(vectors, axis=0)))
+    lengths = np.linalg.norm(vectors, axis=0)
+    # Beyond the rank, only rounding is left, and scaled up it would pass for a direction.
+    return vectors / np.where(lengths > np.sqrt(np.finfo(wide.dtype).eps) * lengths[0], lengths, np.inf)
 
 
 def _krylov_projection(matrix: np.ndarray, width: int) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from metabonodes.dataset import Dataset
-from metabonodes.processing.spread import evenly_spaced
+from metabonodes.statistics.spread import evenly_spaced
 from metabonodes.views.correction import before_after_panel
 from metabonodes.views.theme import BLUE, GREY, new_figure
 from metabonodes.views.view import Panel, View

@@ -4,8 +4,8 @@ import numpy as np
 import plotly.graph_objects as go
 
 from metabonodes.dataset import Dataset
-from metabonodes.processing.spread import evenly_spaced, positive_logs
 from metabonodes.statistics.pca import principal_components
+from metabonodes.statistics.spread import evenly_spaced, positive_logs
 from metabonodes.views.theme import INK, group_marker, new_figure, plain, sample_points
 from metabonodes.views.view import Panel
 

@@ -6,8 +6,8 @@ import plotly.graph_objects as go
 from metabonodes.dataset import Dataset
 from metabonodes.processing.drift.correction import Correction
 from metabonodes.processing.drift.sequence import Sequence
-from metabonodes.processing.spread import evenly_spaced, median, positive_logs, standard_deviation
 from metabonodes.statistics.scaling import divide
+from metabonodes.statistics.spread import evenly_spaced, median, positive_logs, standard_deviation
 from metabonodes.views.correction import before_after_panel
 from metabonodes.views.theme import BLUE, FAINT, GREY, INK, SKY, VERMILION, new_figure, sample_points
 from metabonodes.views.view import Panel, View

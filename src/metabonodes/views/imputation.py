@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 from metabonodes.dataset import Dataset
 from metabonodes.errors import counted
 from metabonodes.processing.imputation.trial import Trial
-from metabonodes.processing.spread import chunks, evenly_spaced, median
+from metabonodes.statistics.spread import chunks, evenly_spaced, median
 from metabonodes.views.theme import BLUE, GREY, INK, VERMILION, new_figure, plain
 from metabonodes.views.view import Panel, View, message_view
 

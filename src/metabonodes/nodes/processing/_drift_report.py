@@ -8,7 +8,7 @@ from metabonodes.errors import counted, name_some
 from metabonodes.nodes.context import Context
 from metabonodes.processing.drift.correction import Correction
 from metabonodes.processing.drift.sequence import MODELS, Drift
-from metabonodes.processing.spread import median, rsd_percent
+from metabonodes.statistics.spread import median, rsd_percent
 
 _TREATMENTS = ("not corrected", "level only", "straight line")
 _GOT = ("no correction there", "only a level correction there", "only a straight line there")

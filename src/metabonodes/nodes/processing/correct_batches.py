@@ -123,7 +123,7 @@ def _working_values(
     dataset: Dataset, rows: np.ndarray, settings: Settings, context: Context
 ) -> tuple[np.ndarray, bool]:
     """The values that ComBat sees, and whether logs were taken for it."""
-    from metabonodes.processing.spread import positive_logs
+    from metabonodes.statistics.spread import positive_logs
     from metabonodes.statistics.transforms import recorded_transforms
 
     values = dataset.values[np.ix_(rows, dataset.included)]

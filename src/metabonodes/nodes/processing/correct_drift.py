@@ -22,7 +22,7 @@ from metabonodes.nodes.processing._study import (
     warn_if_groups_are_uneven,
 )
 from metabonodes.processing.drift.sequence import LEVEL, LINE, Sequence
-from metabonodes.processing.spread import evenly_spaced
+from metabonodes.statistics.spread import evenly_spaced
 from metabonodes.statistics.variable_kinds import trimmed_labels
 from metabonodes.tables import INTEGER, NUMBER, TEXT, make_table, number_column, table_of_rows, with_columns
 

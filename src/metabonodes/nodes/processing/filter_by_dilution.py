@@ -72,7 +72,7 @@ def schemas(settings: Settings, samples: pa.Schema, variables: pa.Schema) -> Sch
 
 def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.Table) -> Result:
     from metabonodes.processing.filters import dilution_correlation, found_rsd_percent, missing_percent
-    from metabonodes.processing.spread import median
+    from metabonodes.statistics.spread import median
     from metabonodes.statistics.transforms import require_untransformed
 
     dataset = Dataset.from_tables(samples, variables)

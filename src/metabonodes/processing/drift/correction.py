@@ -8,8 +8,8 @@ import numpy as np
 from metabonodes.processing.drift.sequence import Drift, Sequence
 from metabonodes.processing.drift.smoother import fit_smoother
 from metabonodes.processing.filters import found
-from metabonodes.processing.spread import count, rsd_percent
 from metabonodes.progress import Progress, no_progress, part_of
+from metabonodes.statistics.spread import count, rsd_percent
 
 N_FOLDS = 5
 FEWEST_HELD_OUT = 3

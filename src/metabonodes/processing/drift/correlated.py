@@ -12,9 +12,9 @@ import numpy as np
 
 from metabonodes.processing.drift.sequence import Drift, Sequence
 from metabonodes.processing.drift.smoother import fit_smoother
-from metabonodes.processing.spread import chunks, evenly_spaced, positive_logs, standard_deviation
 from metabonodes.progress import Progress, no_progress, part_of
 from metabonodes.statistics.scaling import divide
+from metabonodes.statistics.spread import chunks, evenly_spaced, positive_logs, standard_deviation
 
 FEWEST_QCS, FEWEST_STUDY_SAMPLES, FEWEST_FEATURES = 8, 12, 100  # among fewer features, biology passes for error
 _TECHNICAL_PATTERNS, _BIOLOGICAL_PATTERNS = 8, 5

@@ -4,9 +4,9 @@ import numpy as np
 
 from metabonodes.processing.drift.outliers import reference_logs
 from metabonodes.processing.drift.sequence import CURVE, LEVEL, LINE, NONE, Drift, Sequence
-from metabonodes.processing.spread import chunks, count, mean, median
 from metabonodes.progress import Progress, no_progress, part_of
 from metabonodes.statistics.scaling import divide
+from metabonodes.statistics.spread import chunks, count, mean, median
 
 FEWEST_FOR_CURVE = 5  # reference values in a batch, as in Workflow4Metabolomics
 FEWEST_FOR_LINE = 3

@@ -3,7 +3,7 @@
 import numpy as np
 
 from metabonodes.processing.drift.sequence import Sequence
-from metabonodes.processing.spread import MAD_TO_SD, count, median, positive_logs
+from metabonodes.statistics.spread import MAD_TO_SD, count, median, positive_logs
 
 _LIMIT_SD = 5.0
 _LEAST_LOG_DEVIATION = np.log(1.25)  # with few QCs the SD can be tiny by chance

@@ -13,8 +13,8 @@ import numpy as np
 from metabonodes.processing.drift.outliers import reference_logs
 from metabonodes.processing.drift.sequence import CURVE, LEVEL, LINE, MODELS, NONE, Drift, Sequence
 from metabonodes.processing.gaussian import gap_groups
-from metabonodes.processing.spread import chunks, count, evenly_spaced, mean
 from metabonodes.progress import Progress, no_progress
+from metabonodes.statistics.spread import chunks, count, evenly_spaced, mean
 
 FEWEST_FOR_DRIFT = 3  # reference values in a batch; fewer give its level only
 

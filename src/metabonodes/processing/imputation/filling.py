@@ -8,9 +8,9 @@ import numpy as np
 from metabonodes.parallel import Workers
 from metabonodes.processing.imputation.neighbours import fill_from_features, fill_from_samples
 from metabonodes.processing.imputation.regression import fill_by_regression, fill_left_censored
-from metabonodes.processing.spread import chunks, mean, positive_logs, standard_deviation
 from metabonodes.progress import Progress, no_progress
 from metabonodes.statistics.scaling import divide
+from metabonodes.statistics.spread import chunks, mean, positive_logs, standard_deviation
 
 FEWEST_VALUES = 3  # of a feature, for any method but half the minimum
 

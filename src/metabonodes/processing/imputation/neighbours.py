@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from metabonodes.processing.spread import chunks, mean
 from metabonodes.progress import Progress, no_progress
+from metabonodes.statistics.spread import chunks, mean
 
 _MOST_GAP_SHARE = 0.5  # impute.knn's `rowmax`
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metabonodes.processing.spread import chunks
+from metabonodes.statistics.spread import chunks
 
 SEARCH_WIDTH = 4000  # neighbouring columns; searching all of a very wide table would take quadratic time
 

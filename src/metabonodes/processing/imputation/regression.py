@@ -12,8 +12,8 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from metabonodes.processing.gaussian import gap_groups
 from metabonodes.processing.imputation.partners import SEARCH_WIDTH, find_partners
-from metabonodes.processing.spread import chunks
 from metabonodes.progress import Progress, no_progress, part_of
+from metabonodes.statistics.spread import chunks
 
 BLOCK_SAMPLES = 300  # the ridge takes cubic time in its samples, so a cohort is dealt into blocks
 _PENALTIES = np.geomspace(0.01, 30, 12)

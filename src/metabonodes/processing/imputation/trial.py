@@ -6,8 +6,8 @@ import numpy as np
 
 from metabonodes.processing.imputation.filling import Method, Scale, impute
 from metabonodes.processing.imputation.partners import SEARCH_WIDTH
-from metabonodes.processing.spread import count, evenly_spaced, median
 from metabonodes.progress import Progress, no_progress
+from metabonodes.statistics.spread import count, evenly_spaced, median
 
 MOST_SAMPLES, MOST_FEATURES = 600, 100
 _FEWEST_VALUES = 6
