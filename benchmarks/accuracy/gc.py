@@ -65,7 +65,10 @@ def alkanes(dataset):
 
 def replicates(dataset):
     """For each PyMassSpec peak that we have with five values: in how many runs it was detected rather than filled,
-    and the correlation of the log areas. Ours must be within two scans and have one of its two named ions at 30 %."""
+    the correlation of the log areas, and how many filled areas stand to theirs within twice as the detected ones do.
+
+    Ours must be within two scans and have one of its two named ions at 30 %.
+    """
     spectra, rt_s, rows = spectra_of(dataset.variables), dataset.variables["rt_s"].to_numpy(), []
     free = np.isfinite(dataset.values).all(axis=0)
     for _, peak in pd.read_csv(real_data("ms-raw/gc-replicates/pymassspec_alignment.csv")).iterrows():
@@ -76,8 +79,11 @@ def replicates(dataset):
             free[best := distance.argmin()] = False
             theirs = peak[[f"{name}_SUBTRACT" for name in dataset.sample_ids]].to_numpy(float)
             agreement = np.corrcoef(np.log(theirs), np.log(dataset.values[:, best]))[0, 1]
-            rows.append((dataset.variables["n_detected"][best].as_py(), agreement))
-    return pd.DataFrame(rows, columns=["n_detected", "r"])
+            is_filled = np.isin(dataset.sample_ids, (dataset.variables["filled_in"][best].as_py() or "").split(";"))
+            ratios = np.log2(dataset.values[:, best] / theirs)
+            n_alike = (np.abs(ratios[is_filled] - np.median(ratios[~is_filled])) <= 1).sum()
+            rows.append(((~is_filled).sum(), agreement, n_alike))
+    return pd.DataFrame(rows, columns=["n_detected", "r", "filled_alike"])
 
 
 def write_simulation(folder, instrument, n_compounds, n_runs, seed, write=write_andi, suffix=".cdf"):
@@ -124,6 +130,7 @@ if __name__ == "__main__":
     peaks = replicates(study := deconvolute("ms-raw/gc-replicates").dataset)
     print(
         f"PyMassSpec: {len(peaks)} of 50 among our {len(study.variables)} have five values, "
-        f"{(peaks['n_detected'] == 5).sum()} without filling; median r {peaks['r'].median():.2f}"
+        f"{(peaks['n_detected'] == 5).sum()} without filling; median r {peaks['r'].median():.2f}; "
+        f"{peaks['filled_alike'].sum()} of {(5 - peaks['n_detected']).sum()} filled areas agree within a factor of 2"
     )
     print(pd.DataFrame({name: simulated(*case) for name, case in SIMULATIONS.items()}).T.round(3).to_string())

@@ -6,21 +6,34 @@ from benchmarks.benchmark import Benchmark
 from benchmarks.inputs import NodeContender, load_tables, save_tables
 from metabonodes.formats.ms_files import read_run
 
+_PEER_RUNS = 5
+
 
 def prepare(folder, scale):
     # Imported here, or the simulation's libraries would count for the contenders' memory.
     from benchmarks.accuracy.gc import write_simulation
+    from benchmarks.cases.lcms import repeated
     from metabonodes.examples.gc_simulation import Instrument
     from metabonodes.formats.ms_writers import write_mzml
 
-    runs, _, _ = write_simulation(folder, Instrument(end_s=2040), 300, 10 * scale, 1, write_mzml, ".mzML")
-    save_tables(folder, [runs])
-    return f"{len(runs)} runs of 30 minutes with 300 compounds"
+    runs, _, _ = write_simulation(folder, Instrument(end_s=2040), 300, 10, 1, write_mzml, ".mzML")
+    save_tables(folder, [repeated(runs, scale)])
+    return f"{10 * scale} runs (10 distinct) of 30 minutes with 300 compounds"
+
+
+def on_first_runs(job, folder):
+    paths = load_tables(folder)[0]["path"].to_pylist()
+
+    def call():
+        for path in paths[:_PEER_RUNS]:
+            job(path)
+        return len(paths) / _PEER_RUNS
+
+    return call
 
 
 def reading_once(folder):
-    paths = load_tables(folder)[0]["path"].to_pylist()
-    return lambda: [len(read_run(Path(path)).mz) for path in paths]
+    return on_first_runs(lambda path: read_run(Path(path)), folder)
 
 
 def openms_ion_peaks(folder):
@@ -43,8 +56,7 @@ def openms_ion_peaks(folder):
             configured(pyopenms.ElutionPeakDetection(), chrom_fwhm=2.0, width_filtering="off").detectPeaks(traces)
         )
 
-    paths = load_tables(folder)[0]["path"].to_pylist()
-    return lambda: [count_peaks(path) for path in paths]
+    return on_first_runs(count_peaks, folder)
 
 
 BENCHMARKS = [

@@ -48,9 +48,15 @@ def simulate_study(folder, n_runs, instrument=ORBITRAP, n_compounds=3000):
     return SimulatedStudy(runs, ions, amounts)
 
 
+def repeated(runs, times):
+    """Each run listed several times under other names, as simulating more would take longer than measuring."""
+    paths = runs["path"].to_pylist() * times
+    return pa.table({"sample_id": [f"run{row}" for row in range(len(paths))], "path": paths})
+
+
 def prepare_simulated(folder, scale):
-    save_tables(folder, [simulate_study(folder, 10 * scale).runs])
-    return f"{10 * scale} runs of 15 min, 1,800 scans and 1.1 million points"
+    save_tables(folder, [repeated(simulate_study(folder, 10).runs, scale)])
+    return f"{10 * scale} runs (10 distinct) of 15 min, 1,800 scans and 1.1 million points"
 
 
 def prepare_faahko(folder, _scale):
@@ -85,7 +91,8 @@ def plain_on_faahko(folder):
 def prepare_table(folder, scale):
     prepare_faahko(folder, scale)
     detected = run_node("detect_features", *load_tables(folder))
-    save_tables(folder, [detected["samples"], detected["variables"]], "table")
+    # Without this column the search by mass is run, and timed, although it means nothing at unit resolution.
+    save_tables(folder, [detected["samples"], detected["variables"].drop_columns(["mz_tolerance_ppm"])], "table")
     return f"12 x {len(detected['variables']):,} features"
 
 

@@ -61,6 +61,11 @@ def test_faahko_agrees_with_xcms(faahko):
     assert figures["empty"] < 0.01
 
 
+def test_faahko_gets_no_names_as_its_masses_are_not_accurate(faahko):
+    assert set(faahko["annotate_mass"]["variables"]["annotation"].to_pylist()) == {None}
+    assert "Not searched" in faahko["annotate_mass"].warnings[0]
+
+
 def test_faahko_reaches_a_volcano_plot_with_the_known_hits_raised_in_knock_outs(faahko):
     hits, table = pd.read_csv(real_data("ms-raw/faahko/known_hits.csv")), volcano_table(faahko)
     rows = nearest(table, hits["mz_observed"], hits["rt_s"], 0.25, 30)

@@ -1,13 +1,14 @@
 """Small runs of Gaussian peaks whose areas follow from a formula."""
 
 import os
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
 
 from metabonodes.formats.ms_run import POSITIVE, MsRun
 from metabonodes.formats.ms_writers import write_mzml
-from metabonodes.ms.lc import pipeline
+from metabonodes.ms.lc import pipeline, scans
 from metabonodes.ms.lc.workers import detect_in_file
 from metabonodes.parallel.outcome import attempt
 
@@ -29,12 +30,12 @@ def gaussian_run(ions, delay_s=0.0, shift_ppm=0.0, background=(), polarity=POSIT
     for mz, height in background:
         traces[mz] = traces.get(mz, 0) + np.full(len(times), height)
     heights = np.array(list(traces.values())).reshape(-1, len(times))
-    rows, scans = np.nonzero(heights > 500)
+    rows, steps = np.nonzero(heights > 500)
     mz = np.array(list(traces))[rows] * (1 + 1e-6 * random.normal(shift_ppm, 1, len(rows)))
-    intensity, strays = heights[rows, scans] * random.normal(1, 0.02, len(rows)), 10 * len(times)
+    intensity, strays = heights[rows, steps] * random.normal(1, 0.02, len(rows)), 10 * len(times)
     return MsRun.from_points(
         times,
-        np.append(scans, np.arange(strays) % len(times)),
+        np.append(steps, np.arange(strays) % len(times)),
         np.append(mz, random.uniform(80, 600, strays)),
         np.append(intensity, random.uniform(600, 1400, strays)),
         polarity,
@@ -56,5 +57,6 @@ def detect_or_die(*arguments):
 
 
 def work_in_this_process(monkeypatch):
-    """Spares a test the two seconds that it takes to start the workers."""
+    """Spares a test the two seconds that it takes to start the workers, and the repeated reading of each file."""
+    monkeypatch.setattr(scans, "read_run", cache(scans.read_run))
     monkeypatch.setattr(pipeline, "map_in_processes", lambda job, items, *_: [attempt(job, item) for item in items])

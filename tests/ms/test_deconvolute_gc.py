@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 import pytest
+from scipy.io import netcdf_file
 
 from benchmarks.accuracy import gc
 from metabonodes.errors import UserError
@@ -91,7 +92,10 @@ def test_unusable_runs_are_named_and_the_others_finish(tmp_path, monkeypatch):
     (tmp_path / "runs/cut.cdf").write_bytes((tmp_path / "runs/cut.cdf").read_bytes()[:3000])
     (tmp_path / "vendor.d").mkdir()
     others = [tmp_path / "vendor.d", tmp_path / "gone.cdf", real_data("ms-raw/format-cases/chromatograms_only.mzML.gz")]
-    names = ["good", "cut", "dies", "vendor", "gone", "chromatograms"]
+    with netcdf_file(tmp_path / "weather.cdf", "w") as file:
+        file.title = "rainfall"
+    others.append(tmp_path / "weather.cdf")
+    names = ["good", "cut", "dies", "vendor", "gone", "chromatograms", "weather"]
 
     def dying_while_integrating(job, items, *_):
         return (
@@ -103,8 +107,9 @@ def test_unusable_runs_are_named_and_the_others_finish(tmp_path, monkeypatch):
     run = run_node("deconvolute_gc", pa.table({"sample_id": names, "path": good + list(map(str, others))}))
     assert run["skipped"]["sample_id"].to_pylist() == names[1:]
     assert "MSConvert" in run["skipped"]["reason"][2].as_py()
+    assert "no mass spectra" in run["skipped"]["reason"][5].as_py()
     np.testing.assert_allclose(run.dataset.values, [[7e5, 3e5, 2e5]], rtol=0.03)
-    assert "Skipped 5 runs" in run.warnings[0]
+    assert "Skipped 6 runs" in run.warnings[0]
 
 
 def test_a_run_without_peaks_gives_no_compound_and_a_warning(tmp_path):
@@ -128,6 +133,16 @@ def test_the_retention_index_decides_between_isomers_of_a_library(tmp_path):
     ].to_pylist()[2]
     assert row["annotation"] == "Late" and row["annotation_similarity"] > 0.99
     assert (row["retention_index"], row["annotation_ri_error"]) == pytest.approx((1080, 5), abs=0.5)
+
+
+def test_a_choice_between_two_ladders_or_two_libraries_is_left_to_the_user(tmp_path):
+    runs = runs_table(tmp_path, dict.fromkeys(["a", "Alkanes_1", "alkanes_2"], usual_run()))
+    with pytest.raises(UserError, match="'Alkanes_1', 'alkanes_2'"):
+        run_node("deconvolute_gc", runs, ladder_name="alkane")
+    for name in ("one.msp", "two.MSP"):
+        (tmp_path / "runs" / name).touch()
+    with pytest.raises(UserError, match="several MSP files"):
+        run_node("deconvolute_gc", runs, library_beside_runs=True)
 
 
 def test_spectra_are_written_but_never_over_a_file_unasked_nor_among_the_runs(tmp_path):

@@ -11,7 +11,7 @@ from scipy.io import netcdf_file
 
 from metabonodes.errors import UserError
 from metabonodes.formats.ms_run import NEGATIVE, MsRun
-from metabonodes.ms.lc import pipeline
+from metabonodes.ms.lc import linking, pipeline
 from tests.ms.lc_runs import (
     AREA_PER_HEIGHT_S,
     SPREAD_IONS,
@@ -96,6 +96,14 @@ def test_runs_are_aligned_in_time_and_mass_and_never_to_a_blank(detect):
     assert max(samples["rt_residual_s"][:2]) < 0.2
 
 
+def test_linking_one_range_of_mz_at_a_time_changes_nothing(detect, monkeypatch):
+    runs = with_ions([(ION, 80, 1e5)], [(ION, 84, 1e5)], [(ION + 5, 80, 1e5)])
+    whole = detect(runs)
+    monkeypatch.setattr(linking, "_PEAKS_AT_ONCE", 7)
+    parts = detect(runs)
+    assert parts["variables"].equals(whole["variables"]) and parts.notes == whole.notes
+
+
 def test_alignment_falls_back_and_an_empty_run_is_named(detect):
     nothing = MsRun.from_points(np.arange(100.0), np.zeros(0, int), np.zeros(0), np.zeros(0))
     run = detect({"full": gaussian_run(SPREAD_IONS), "few": gaussian_run(SPREAD_IONS[:5], delay_s=8), "empty": nothing})
@@ -121,6 +129,13 @@ def test_a_compound_that_drifts_on_its_own_stays_one_feature(detect):
     rows, heights = at(detect(with_ions(*([(ION, rt_s, 1e5)] for rt_s in (68, 74, 80, 86, 92)))), ION)
     assert heights == pytest.approx(np.full((1, 5), 1e5), rel=0.03)
     assert rows["rt_spread_s"].item() == pytest.approx(24, abs=0.5)
+
+
+def test_a_compound_that_drifts_step_by_step_past_a_weak_neighbour_is_not_split(detect):
+    times_s = (75, 77, 79, 80, 82, 85, 88, 91)
+    ions = [[(ION, rt_s, 1e5)] + [(ION, 80, 6e3)] * (rt_s > 90) for rt_s in times_s]
+    _, heights = at(detect(with_ions(*ions)), ION)
+    assert heights[np.nanmax(heights, axis=1) > 5e4] == pytest.approx(np.full((1, 8), 1e5), rel=0.05)
 
 
 def test_isomers_that_each_mark_one_group_stay_apart(detect):

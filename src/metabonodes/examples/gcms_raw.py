@@ -11,16 +11,18 @@ from metabonodes.formats.ms_writers import write_andi
 from metabonodes.formats.msp import LibrarySpectrum, write_msp
 from metabonodes.workflow.model import Output, Workflow
 
-RUNS, LADDER = "simulated_runs", "simulated_alkanes.cdf"
-LIBRARY, TRUTH = "simulated_library.msp", "simulated_truth.csv"
+RUNS, TRUTH = "simulated_runs", "simulated_truth.csv"
+# Both lie among the runs and are found there, so that neither can be applied to another folder's data.
+LADDER, LIBRARY = f"{RUNS}/simulated_alkanes.cdf", f"{RUNS}/simulated_library.msp"
 _DESCRIPTION = (
     "Raw GC-MS runs to a table of named compounds, and statistics. The runs, the alkane ladder and the library are "
-    f"SIMULATED; what the runs hold stands in {TRUTH}. For your own study, change the folder in Find MS Runs, and in "
-    "Deconvolute GC-MS choose your own ladder and library, or empty both. Each subfolder is a group, and QCs and "
-    "blanks are known by their names."
+    f"SIMULATED; what the runs hold stands in {TRUTH}. For your own study, change the folder in Find MS Runs. Each "
+    "subfolder is a group, and QCs and blanks are known by their names. A run with 'alkane' in its name is the ladder, "
+    "and an MSP file in that folder is the library; or choose either in Deconvolute GC-MS."
 )
 _INSTRUMENT = Instrument(start_s=240, end_s=440, scan_s=0.5, threshold=400, bleed=1000, mass_error_da=0)
 _INJECTIONS = ("blank", "QC", *("case", "control", "QC", "control", "case", "QC") * 3, "blank")
+_START = datetime(2025, 1, 6, 9, tzinfo=UTC)
 _COMPOUNDS = 22
 _FOLDS = {3: 3.0, 8: 0.3, 9: 4.0, 15: 3.0}  # cases over controls
 _CLOSE_PAIR = 8  # this compound and the next overlap almost wholly
@@ -33,8 +35,8 @@ def build(data_area: Path) -> Workflow:
     add = partial(workflow.add, stage="Raw runs to compounds")
     runs = add("find_runs", cell=(0, 1), label="Your folder here", path=RUNS)
     sheet = add("add_sample_sheet", runs["runs"], cell=(1, 1), label="Optional")
-    files = {"ladder_path": LADDER, "library_path": LIBRARY, "msp_path": "results/spectra.msp"}
-    compounds = add("deconvolute_gc", sheet["samples"], cell=(2, 1), label="Your ladder and library here", **files)
+    files = {"ladder_name": "alkane", "library_beside_runs": True, "msp_path": "results/spectra.msp"}
+    compounds = add("deconvolute_gc", sheet["samples"], cell=(2, 1), label="Ladder and library, if any", **files)
     _analyse(workflow, _process(workflow, compounds.dataset))
     return workflow
 
@@ -51,9 +53,9 @@ def write_study(folder: Path) -> None:
         amounts = {"blank": 0 * folds, "QC": (1 + folds) / 2, "case": folds * spread, "control": spread}[kind]
         amounts[-1] = 1  # a contaminant, which is in every vial
         run = simulate_run(Mixture(drifted(rt_s, 0.5, random), spectra, areas * amounts), _INSTRUMENT, random)
-        started = datetime(2025, 1, 6, 9, tzinfo=UTC) + timedelta(minutes=15 * order)
+        started = _START + timedelta(minutes=15 * order)
         write_andi(folder / RUNS / kind / f"{kind}_{order:02}.cdf", run, started)
-    write_andi(folder / LADDER, simulate_run(alkane_ladder(_CARBONS, _ALKANE_TIMES_S), _INSTRUMENT, random))
+    write_andi(folder / LADDER, simulate_run(alkane_ladder(_CARBONS, _ALKANE_TIMES_S), _INSTRUMENT, random), _START)
     names = [f"Simulated compound {number}" for number in range(1, _COMPOUNDS)] + ["Simulated contaminant"]
     indices, heights = np.interp(rt_s, _ALKANE_TIMES_S, 100 * _CARBONS), np.rint(999 * spectra)
     library = [

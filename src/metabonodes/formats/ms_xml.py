@@ -13,22 +13,24 @@ from metabonodes.formats.ms_run import MAX_POINTS_PER_SCAN, DamagedRunError
 MAX_BYTES_PER_ENTRY = 2**29
 MAX_TAGS_PER_ENTRY = 5_000_000  # the index of the longest run allowed
 _ENTRIES = ("spectrum", "scan", "chromatogram")
-_CHUNK_BYTES = 2**20
+_YIELDED = {*_ENTRIES, "referenceableParamGroup"}
+_CHUNK_BYTES = 2**16  # more would keep many elements alive at once, which slows the garbage collector
 
 
 def closed_elements(stream: IO[bytes]) -> Iterator[tuple[str, Element]]:
-    """Each element with its name, less the namespace, as it ends. The caller clears those that it is done with."""
+    """Each entry or group of terms as it ends, with the namespace taken off all names. The caller clears it."""
     parser: XMLPullParser = XMLPullParser(["end"])
     n_bytes = n_tags = 0
     while chunk := stream.read(_CHUNK_BYTES):
         parser.feed(chunk)
         n_bytes, n_tags = n_bytes + len(chunk), n_tags + chunk.count(b"<")
-        for *_, element in parser.read_events():
-            assert isinstance(element, Element)
-            element.tag = element.tag.rpartition("}")[2]
-            if element.tag in _ENTRIES:
+        for event in parser.read_events():
+            element: Element = event[-1]  # type: ignore[assignment]
+            element.tag = name = element.tag.rpartition("}")[2]
+            if name in _ENTRIES:
                 n_bytes = n_tags = 0
-            yield element.tag, element
+            if name in _YIELDED:
+                yield name, element
         if n_bytes > MAX_BYTES_PER_ENTRY or n_tags > MAX_TAGS_PER_ENTRY:
             raise DamagedRunError(
                 f"one entry is past the limit of {MAX_BYTES_PER_ENTRY >> 20} MB or {MAX_TAGS_PER_ENTRY:,} tags"

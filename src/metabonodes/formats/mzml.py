@@ -36,6 +36,7 @@ _NUMBER_TYPES = {"MS:1000521": "<f4", "MS:1000523": "<f8", "MS:1000519": "<i4", 
 _PLAIN, _ZLIB = "MS:1000576", "MS:1000574"
 _NUMPRESS = {"MS:1002312": "linear", "MS:1002313": "pic", "MS:1002314": "slof"}
 _NUMPRESS_THEN_ZLIB = {"MS:1002746": "linear", "MS:1002747": "pic", "MS:1002748": "slof"}
+_ANY_NUMPRESS = _NUMPRESS | _NUMPRESS_THEN_ZLIB
 _SECONDS = {"UO:0000010": 1.0, "second": 1.0, "UO:0000031": 60.0, "MS:1000038": 60.0, "minute": 60.0}
 _WATERS_FUNCTION = re.compile(r"\bfunction=(\d+)")
 
@@ -79,7 +80,8 @@ def _terms(element: Element, groups: Mapping[str, Terms]) -> Terms:
 
 def _other_kind(spectrum: Element, terms: Terms) -> str:
     """What a spectrum is, or '' for MS1."""
-    if _LIGHT_SPECTRA & terms.keys() or spectrum.find(f".//cvParam[@accession='{_WAVELENGTH_ARRAY}']") is not None:
+    array_terms = [term.get("accession") for array in spectrum.iter("binaryDataArray") for term in array]
+    if _LIGHT_SPECTRA & terms.keys() or _WAVELENGTH_ARRAY in array_terms:
         return "UV scans"
     if _CALIBRATION in terms:
         return "calibration scans"
@@ -117,7 +119,7 @@ def _read_scan(spectrum: Element, terms: Terms, groups: Mapping[str, Terms]) -> 
 
 
 def _read_array(text: str | None, terms: Terms) -> np.ndarray:
-    for accession, scheme in (_NUMPRESS | _NUMPRESS_THEN_ZLIB).items():
+    for accession, scheme in _ANY_NUMPRESS.items():
         if accession in terms:
             return _read_numpress(text or "", scheme, accession in _NUMPRESS_THEN_ZLIB or _ZLIB in terms)
     number_types = [number_type for accession, number_type in _NUMBER_TYPES.items() if accession in terms]

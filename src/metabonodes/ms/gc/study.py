@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from metabonodes.dataset import require_fits
-from metabonodes.errors import UserError
 from metabonodes.ms.gc.compounds import Compounds, describe_compounds
 from metabonodes.ms.gc.deconvolution import DeconvolutedRun, Detection, deconvolute_file
 from metabonodes.ms.gc.integration import Placement, integrate_file
 from metabonodes.ms.gc.linking import Linking, Links, link_runs
-from metabonodes.parallel import Failure, Workers, map_in_processes
+from metabonodes.ms.skipping import require_some, sort_out
+from metabonodes.parallel import Workers, map_in_processes
 from metabonodes.parallel.mapping import LOCAL
 from metabonodes.progress import Progress, no_progress, part_of
 
@@ -61,10 +61,10 @@ def deconvolute_study(
     that is a UserError.
     """
     job = partial(deconvolute_file, detection=detection)
-    found = list(map_in_processes(job, paths, part_of(progress, 0, 0.6), workers))
-    skipped = {row: each.reason for row, each in enumerate(found) if isinstance(each, Failure)}
-    runs = [each for each in found if not isinstance(each, Failure)]
-    kept = _require_some(len(paths), skipped)
+    skipped: dict[int, str] = {}
+    found = sort_out(range(len(paths)), map_in_processes(job, paths, part_of(progress, 0, 0.6), workers), skipped)
+    require_some(found, skipped)
+    kept, runs = np.array(list(found)), list(found.values())
     links = link_runs(runs, groups[kept], is_blank[kept], linking, part_of(progress, 0.6, 0.68))
     require_fits(*links.members.shape)
     compounds = describe_compounds(runs, links, avoided_ions, part_of(progress, 0.68, 0.7))
@@ -73,9 +73,9 @@ def deconvolute_study(
         for row, run, members, warp in zip(kept, runs, links.members, links.warps, strict=True)
     ]
     integrate = partial(integrate_file, compounds=compounds, detection=detection)
-    areas = list(map_in_processes(integrate, placements, part_of(progress, 0.7, 1), workers))
-    skipped |= {int(row): each.reason for row, each in zip(kept, areas, strict=True) if isinstance(each, Failure)}
-    done = np.flatnonzero(np.isin(kept, _require_some(len(paths), skipped)))
+    areas = sort_out(found, map_in_processes(integrate, placements, part_of(progress, 0.7, 1), workers), skipped)
+    require_some(areas, skipped)
+    done = np.flatnonzero(np.isin(kept, list(areas)))
     return GcStudy(
         kept[done],
         dict(sorted(skipped.items())),
@@ -83,12 +83,5 @@ def deconvolute_study(
         replace(links, members=links.members[done], warps=[links.warps[index] for index in done.tolist()]),
         int(kept[links.reference]),
         compounds,
-        np.array([areas[index] for index in done]),
+        np.array(list(areas.values())),
     )
-
-
-def _require_some(n_files: int, skipped: dict[int, str]) -> np.ndarray:
-    if len(skipped) == n_files:
-        reason = skipped[min(skipped)] if skipped else "The list of runs is empty."
-        raise UserError(f"None of the {n_files:,} runs can be used. The first: {reason}" if n_files > 1 else reason)
-    return np.setdiff1d(np.arange(n_files), list(skipped))

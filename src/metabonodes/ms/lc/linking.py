@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from metabonodes.ms.lc.peaks import Peaks
 from metabonodes.ms.lc.tolerance import MassTolerance
 from metabonodes.progress import Progress, no_progress, part_of
 
+_PEAKS_AT_ONCE = 50_000
 _LANE_S = 1e7  # longer than any run
 UNRESOLVED_WIDTHS = 0.75  # peaks closer than this are not resolved within a run either
 
@@ -59,7 +61,33 @@ def make_quorum(groups: np.ndarray, sample_types: np.ndarray, share: float, sign
 def link_peaks(
     runs: Sequence[Peaks], tolerance: MassTolerance, scatter_s: float, quorum: Quorum, progress: Progress = no_progress
 ) -> Links:
-    """`scatter_s` is how far a peak may lie from its feature because of imperfect alignment."""
+    """Each run's peaks rise in m/z. `scatter_s` is how far imperfect alignment may leave a peak from its feature.
+
+    One range of m/z is linked at a time, as the work takes several times the memory of its peaks.
+    """
+    borders, parts = _range_borders(runs, tolerance), []
+    for done, edges in enumerate(pairwise(borders)):
+        within = [run.take(np.arange(*run.mz.searchsorted(edges))) for run in runs]
+        share = part_of(progress, done / (len(borders) - 1), (done + 1) / (len(borders) - 1))
+        parts.append(_link_range(within, tolerance, scatter_s, quorum, share))
+    features, offsets_s = Peaks.join([part.features for part in parts]), np.hstack([part.offsets_s for part in parts])
+    return Links(features, offsets_s, sum(part.n_rare_peaks for part in parts))
+
+
+def _range_borders(runs: Sequence[Peaks], tolerance: MassTolerance) -> list[float]:
+    """Only where a gap wider than the tolerance lets no feature cross."""
+    mz = np.concatenate([run.mz for run in runs])
+    mz.sort()
+    borders = [0.0]
+    for start in range(_PEAKS_AT_ONCE, len(mz), _PEAKS_AT_ONCE):
+        stretch = mz[start : start + _PEAKS_AT_ONCE]
+        borders += stretch[1:][np.diff(tolerance.scaled(stretch)) > 1][:1].tolist()
+    return [*borders, np.inf]
+
+
+def _link_range(
+    runs: Sequence[Peaks], tolerance: MassTolerance, scatter_s: float, quorum: Quorum, progress: Progress
+) -> Links:
     peaks = Peaks.join(runs)
     owners = np.repeat(np.arange(len(runs), dtype=np.int32), [len(run) for run in runs])
     masses, reach_s = tolerance.scaled(peaks.mz), np.maximum(UNRESOLVED_WIDTHS * peaks.width_s, scatter_s)

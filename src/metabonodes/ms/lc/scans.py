@@ -50,7 +50,7 @@ def load_scans(path: Path, polarity: int = UNKNOWN) -> Scans:
     if not by_polarity:
         kind = f"{POLARITY_NAMES[polarity]} MS1".strip()
         raise UserError(
-            f"'{path.name}' has {len(run.times_s)} {kind} scans, too few for a chromatogram. Export the whole run, "
+            f"'{path.name}' has too few {kind} scans for a chromatogram. Export the whole run, "
             "and check the setting 'Polarity'."
         )
     return Scans(by_polarity, list(dict.fromkeys(remarks)))

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 FEATURES = Port("variables", "MS features with `mz`, and if known `rt_s`, `ccs`, `polarity` and `charge`.")
 _LONGEST_RUN_MIN = 100
+_ROUGH_PPM, _ROUGH_TOLERANCES = 150, 3  # beyond both, the instrument had unit resolution
 _SIGNS = {"positive": 1, "pos": 1, "+": 1, "negative": -1, "neg": -1, "-": -1, "": 0, "auto": 0}
 
 
@@ -70,8 +71,8 @@ def optional_numbers(variables: pa.Table, name: str) -> np.ndarray:
     return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
-def read_mz(variables: pa.Table, context: Context) -> np.ndarray:
-    """The m/z to search for, with NaN for excluded features and for those that have none."""
+def read_mz(variables: pa.Table, settings: SearchSettings, context: Context) -> np.ndarray:
+    """The m/z to search for, with NaN for features that are excluded, have none, or have too rough a one."""
     ids, mz = read_ids(variables, "variable_id"), optional_numbers(variables, "mz")
     if len(mz) and not (mz > 0).any():
         context.warn("These variables have no m/z (column 'mz'), so they pass through without annotation.")
@@ -79,7 +80,14 @@ def read_mz(variables: pa.Table, context: Context) -> np.ndarray:
         context.warn(
             f"No m/z, and so no annotation, for {counted(lacking.sum(), 'feature')}: {name_some(ids[lacking])}."
         )
-    return np.where((mz > 0) & (np.nan_to_num(optional_numbers(variables, "excluded")) == 0), mz, np.nan)
+    measured_ppm = optional_numbers(variables, "mz_tolerance_ppm")
+    if (is_rough := measured_ppm > max(_ROUGH_PPM, _ROUGH_TOLERANCES * settings.tolerance_ppm)).any():
+        context.warn(
+            f"Not searched: {counted(is_rough.sum(), 'feature')} measured to only about "
+            f"{np.median(measured_ppm[is_rough]):,.0f} ppm, where a match within {settings.tolerance_ppm:g} ppm would "
+            "be chance. To search a short list by nominal mass, raise the mass tolerance to that figure."
+        )
+    return np.where((mz > 0) & ~is_rough & (np.nan_to_num(optional_numbers(variables, "excluded")) == 0), mz, np.nan)
 
 
 def read_features(

@@ -11,12 +11,12 @@ from metabonodes.ms.lc.channel import is_at
 from metabonodes.ms.lc.options import Options
 from metabonodes.ms.lc.pipeline import Study
 from metabonodes.nodes.context import Context
+from metabonodes.nodes.ms._citations import OPENMS_CITATION
 from metabonodes.nodes.ms._runs import plain_number
 from metabonodes.tables import number_column, text_column
 
 CITATIONS = (
-    "Röst HL, Sachsenberg T, Aiche S, et al. (2016). OpenMS: a flexible open-source software platform for mass "
-    "spectrometry data analysis. Nat Methods 13, 741-748.",
+    OPENMS_CITATION,
     "Kenar E, Franken H, Forcisi S, et al. (2014). Automated label-free quantification of metabolites from liquid "
     "chromatography-mass spectrometry data. Mol Cell Proteomics 13, 348-359.",
 )
@@ -32,7 +32,7 @@ def report(study: Study, dataset: Dataset, options: Options, context: Context) -
     for remark, count in Counter(remark for remarks in study.remarks.values() for remark in remarks).items():
         context.note(f"In {counted(count, 'run')}, {remark}.")
     _report_polarities(study, context)
-    if options.align and len(study.kept) > 1:
+    if options.align and len(study.kept) > 1 and len(dataset.variables):
         _report_alignment(dataset, context)
     _report_features(study, dataset, options, context)
 

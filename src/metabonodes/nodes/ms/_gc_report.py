@@ -8,15 +8,16 @@ from metabonodes.ms.gc.linking import Linking
 from metabonodes.ms.gc.retention_index import Ladder
 from metabonodes.ms.gc.study import GcStudy
 from metabonodes.nodes.context import Context
+from metabonodes.nodes.ms._runs import plain_number
 from metabonodes.tables import text_column
 
 DECONVOLUTION_CITATION = (
-    "Stein SE. An integrated method for spectrum extraction and compound identification from gas chromatography/mass "
-    "spectrometry data. J Am Soc Mass Spectrom 1999, 10:770."
+    "Stein SE (1999). An integrated method for spectrum extraction and compound identification from gas "
+    "chromatography/mass spectrometry data. J Am Soc Mass Spectrom 10, 770-781."
 )
 INDEX_CITATION = (
-    "van den Dool H, Kratz PD. A generalization of the retention index system including linear temperature programmed "
-    "gas-liquid partition chromatography. J Chromatogr 1963, 11:463."
+    "van den Dool H, Kratz PD (1963). A generalization of the retention index system including linear temperature "
+    "programmed gas-liquid partition chromatography. J Chromatogr 11, 463-471."
 )
 _FEWEST_SCANS_PER_PEAK = 2
 _IMPURE = 0.5
@@ -24,11 +25,6 @@ _OTHER_METHOD = 0.05
 
 
 def report(study: GcStudy, dataset: Dataset, run_ids: np.ndarray, context: Context) -> None:
-    if study.skipped:
-        context.warn(
-            f"Skipped {counted(len(study.skipped), 'run')}: {name_some(run_ids[list(study.skipped)])}. The last port "
-            f"gives the reasons. The first: {next(iter(study.skipped.values()))}"
-        )
     surveys = [run.survey for run in study.runs]
     is_empty = np.array([not run.components for run in study.runs])
     is_unaligned = (text_column(dataset.samples, "alignment") == "none") & ~is_empty & (dataset.sample_types != "blank")
@@ -54,15 +50,15 @@ def report(study: GcStudy, dataset: Dataset, run_ids: np.ndarray, context: Conte
         context.warn("No compound is left. Lower the signal-to-noise ratio or the share of runs.")
     if len(impure := dataset.variable_ids[study.compounds.purity < _IMPURE]):
         context.warn(
-            f"No ion is mostly its own, so the areas are less sure, for {counted(len(impure), 'compound')}: "
+            f"Neighbours share all the ions of {counted(len(impure), 'compound')}, so these areas are less sure: "
             f"{name_some(impure)}. See 'quantifier_purity'."
         )
     masses = "accurate" if any(survey.accurate_mass for survey in surveys) else "nominal"
+    width_scans, noise = np.median([(each.width, each.usual_noise) for each in surveys], axis=0)
     context.note(
-        f"Typical peak width {_peak_width_s(study):.2g} s, {np.median([each.width for each in surveys]):.1f} scans; "
-        f"noise {np.median([each.usual_noise for each in surveys]):.3g}; {masses} masses; "
-        f"reference run '{run_ids[study.reference]}'. Kept {counted(len(study.compounds), 'compound')}; "
-        f"{study.links.n_too_rare:,} more were in too few runs."
+        f"Typical peak width {_peak_width_s(study):.2g} s, {width_scans:.1f} scans; noise {plain_number(noise)}; "
+        f"{masses} masses; reference run '{run_ids[study.reference]}'. Kept {counted(len(study.compounds), 'compound')}"
+        + (f", and left out {n_rare:,} that too few runs have." if (n_rare := study.links.n_too_rare) else ".")
     )
 
 

@@ -37,12 +37,22 @@ class Settings(ParallelSettings):
         maximum=100,
     )
     group_column: str = column("Group column", "For the share of runs and for the colours of the view.", "group")
+    ladder_name: str = text(
+        "Name of the ladder run",
+        "For retention indices. The run with this in its name, such as `alkanes`, is a ladder of n-alkanes and not a "
+        "sample. May stay empty.",
+    )
     ladder_path: str = file_path(
-        "Alkane ladder",
-        "For retention indices: a run of n-alkanes by the same method, or a table with the columns `RT (min)` and "
-        "`carbon number` or `retention index`. May stay empty.",
+        "Ladder file",
+        "For a ladder that is not among the runs: a run of n-alkanes by the same method, or a table with the columns "
+        "`RT (min)` and `carbon number` or `retention index`. May stay empty.",
     )
     library_path: str = file_path("Spectral library", "An MSP file to name the compounds from. May stay empty.")
+    library_beside_runs: bool = switch(
+        "Or look for it beside the runs",
+        "If no library is chosen, use the MSP file in the folder that holds all the runs.",
+        False,
+    )
     min_similarity: float = number(
         "Smallest library similarity",
         "A weighted cosine, where 1 is identical. Above 0.9 is good, and below 0.8 doubtful.",

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +10,8 @@ import pyarrow as pa
 
 from metabonodes.dataset import Dataset
 from metabonodes.nodes.listing import unique_ids
-from metabonodes.tables import INTEGER, NUMBER, TEXT, table_of_rows, take_rows, text_column, with_columns
+from metabonodes.nodes.ms._runs import FILLING_COLUMNS, RUN_COLUMNS, alignment_cells, filling_cells
+from metabonodes.tables import NUMBER, TEXT, table_of_rows, take_rows, text_column, with_columns
 
 if TYPE_CHECKING:
     from metabonodes.formats.msp import LibrarySpectrum
@@ -20,16 +19,6 @@ if TYPE_CHECKING:
     from metabonodes.ms.gc.library_match import Hit
     from metabonodes.ms.gc.study import GcStudy
 
-SAMPLE_COLUMNS = {
-    "n_peaks": INTEGER,
-    "noise_level": NUMBER,
-    "filled_share": NUMBER,
-    "aligned_to": TEXT,
-    "alignment": TEXT,
-    "alignment_peaks": INTEGER,
-    "rt_shift_s": NUMBER,
-    "rt_residual_s": NUMBER,
-}
 _ANNOTATION_COLUMNS = {
     "annotation": TEXT,
     "annotation_formula": TEXT,
@@ -47,23 +36,17 @@ VARIABLE_COLUMNS = {
     "signal_to_noise": NUMBER,
     "quantifier_purity": NUMBER,
     "spectrum": TEXT,
-    "n_detected": INTEGER,
-    "n_filled": INTEGER,
-    "filled_in": TEXT,
+    **FILLING_COLUMNS,
 }
 _TOO_CLOSE = 0.01  # in similarity, for one name to be preferred
-
-
-def empty_dataset(runs: pa.Table) -> Dataset:
-    samples = with_columns(runs, SAMPLE_COLUMNS, dict.fromkeys(SAMPLE_COLUMNS, ()))
-    return Dataset(samples, table_of_rows(VARIABLE_COLUMNS, []), np.empty((0, 0)))
 
 
 def study_dataset(study: GcStudy, runs: pa.Table, indices: np.ndarray, hits: Sequence[Sequence[Hit]]) -> Dataset:
     """`runs` has a row for each of the study's files, kept or not. M57T135 is quantifier 57 at 135 s."""
     compounds, run_ids = study.compounds, text_column(runs, "sample_id")
-    by_run = table_of_rows(SAMPLE_COLUMNS, (_run_row(study, place, run_ids) for place in range(len(study.kept))))
-    samples = with_columns(take_rows(runs, study.kept), SAMPLE_COLUMNS, by_run.to_pydict())
+    by_run = [_run_cells(study, place, run_ids) for place in range(len(study.kept))]
+    cells = {name: [row[name] for row in by_run] for name in RUN_COLUMNS}
+    samples = with_columns(take_rows(runs, study.kept), RUN_COLUMNS, cells)
     rows = zip(
         unique_ids([[f"M{ion}T{rt_s:.0f}"] for ion, rt_s in zip(compounds.quantifier, compounds.rt_s, strict=True)]),
         compounds.mz[np.arange(len(compounds)), compounds.quantifier],
@@ -74,9 +57,7 @@ def study_dataset(study: GcStudy, runs: pa.Table, indices: np.ndarray, hits: Seq
         compounds.signal_to_noise,
         compounds.purity,
         (_spelled(*compounds.peaks(index)) for index in range(len(compounds))),
-        study.detected.sum(axis=0),
-        study.filled.sum(axis=0),
-        (_listed(run_ids[study.kept[column]]) for column in study.filled.T),
+        *filling_cells(study.detected, study.filled, run_ids[study.kept]).values(),
         strict=True,
     )
     return Dataset(samples, table_of_rows(VARIABLE_COLUMNS, rows), study.areas)
@@ -97,11 +78,6 @@ def library_spectra(compounds: Compounds, variables: pa.Table) -> Iterator[Libra
         )
 
 
-def _listed(sample_ids: np.ndarray) -> str | None:
-    csv.writer(line := io.StringIO(), delimiter=";", lineterminator="").writerow(sample_ids)
-    return line.getvalue() or None
-
-
 def _spelled(mz: np.ndarray, intensities: np.ndarray) -> str:
     return " ".join(f"{each:.10g}:{intensity}" for each, intensity in zip(mz, intensities, strict=True))
 
@@ -120,16 +96,11 @@ def _annotation_cells(hits: Sequence[Hit]) -> tuple[Any, ...]:
     )
 
 
-def _run_row(study: GcStudy, place: int, run_ids: np.ndarray) -> tuple[Any, ...]:
-    warp, is_reference = study.links.warps[place], study.kept[place] == study.reference
-    n_values, is_fitted = np.isfinite(study.areas[place]).sum(), warp.method != "none"
-    return (
-        len(study.runs[place].components),
-        study.runs[place].survey.usual_noise,
-        study.filled[place].sum() / n_values if n_values else None,
-        run_ids[study.reference] if is_fitted else None,
-        "reference" if is_reference else warp.method,
-        warp.n_anchors if is_fitted else None,
-        warp.shifts_s[np.abs(warp.shifts_s).argmax()],
-        warp.residual_s,
-    )
+def _run_cells(study: GcStudy, place: int, run_ids: np.ndarray) -> dict[str, Any]:
+    n_values = np.isfinite(study.areas[place]).sum()
+    return {
+        "n_peaks": len(study.runs[place].components),
+        "noise_level": study.runs[place].survey.usual_noise,
+        "filled_share": study.filled[place].sum() / n_values if n_values else None,
+        **alignment_cells(study.links.warps[place], run_ids[study.kept[place]], run_ids[study.reference]),
+    }

@@ -21,6 +21,7 @@ from metabonodes.tables import (
     Columns,
     require_columns,
     table_of_rows,
+    take_rows,
     text_column,
     with_columns,
     without_fields,
@@ -55,6 +56,11 @@ class Runs:
     paths: list[Path]
     sample_types: np.ndarray
     groups: np.ndarray
+
+    def without(self, row: int) -> Runs:
+        rows = np.delete(np.arange(len(self.ids)), row)
+        paths = [self.paths[each] for each in rows]
+        return Runs(take_rows(self.table, rows), self.ids[rows], paths, self.sample_types[rows], self.groups[rows])
 
     def skipped_table(self, reasons: Mapping[int, str], context: Context) -> pa.Table:
         """The last port, of which the user is warned. `reasons` is by row."""

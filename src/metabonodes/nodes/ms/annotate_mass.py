@@ -11,6 +11,7 @@ from metabonodes.errors import UserError, counted, name_some
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import Node, Port, Result, Schemas
 from metabonodes.nodes.ms import _annotation as shared
+from metabonodes.nodes.ms._citations import OPENMS_CITATION
 from metabonodes.nodes.ms._mass_tables import ANNOTATIONS, BEST, annotations_table, with_best
 from metabonodes.nodes.settings import choice, file_path, lines, number, text
 from metabonodes.progress import part_of
@@ -24,10 +25,11 @@ if TYPE_CHECKING:
     from metabonodes.ms.mass_search import Features
 
 _CITATIONS = {
-    "": "Röst HL et al. OpenMS: a flexible open-source software platform for mass spectrometry data analysis. "
-    "Nat Methods 2016, 13:741.",
-    "HMDB": "Wishart DS et al. HMDB 4.0: the human metabolome database for 2018. Nucleic Acids Res 2018, 46:D608.",
-    "LM": "Sud M et al. LMSD: LIPID MAPS structure database. Nucleic Acids Res 2007, 35:D527.",
+    "": OPENMS_CITATION,
+    "HMDB": "Wishart DS, Feunang YD, Marcu A, et al. (2018). HMDB 4.0: the human metabolome database for 2018. "
+    "Nucleic Acids Res 46, D608-D617.",
+    "LM": "Sud M, Fahy E, Cotter D, et al. (2007). LMSD: LIPID MAPS structure database. Nucleic Acids Res 35, "
+    "D527-D532.",
 }
 
 
@@ -99,7 +101,7 @@ def run(settings: Settings, context: Context, variables: pa.Table) -> Result:
     from metabonodes.ms.compound_database import build_database
     from metabonodes.views.annotation import mass_view
 
-    mz = shared.read_mz(variables, context)
+    mz = shared.read_mz(variables, settings, context)
     if np.isnan(mz).all():
         empty = table_of_rows(ANNOTATIONS, [])
         return Result((with_best(variables, empty), empty), message_view("There is no m/z to search for."))

@@ -102,7 +102,7 @@ def run(settings: Settings, context: Context, variables: pa.Table) -> Result:
     from metabonodes.ms.mobility_match import Tolerances, match_mobility
     from metabonodes.views.annotation import mobility_view
 
-    mz, ccs = shared.read_mz(variables, context), shared.optional_numbers(variables, "ccs")
+    mz, ccs = shared.read_mz(variables, settings, context), shared.optional_numbers(variables, "ccs")
     if np.isnan(mz).all():
         empty = table_of_rows(_ANNOTATIONS, [])
         return Result((_with_best(variables, empty), empty), message_view("There is no m/z to search for."))
@@ -130,8 +130,8 @@ def run(settings: Settings, context: Context, variables: pa.Table) -> Result:
         + f"; {n_identified:,} of {counted(len(mz), 'feature')} agreed in all three."
     )
     citation = (
-        "Liggi S et al. KniMet: a pipeline for the processing of chromatography-mass spectrometry metabolomics data. "
-        "Metabolomics 2018, 14:52."
+        "Liggi S, Hinz C, Hall Z, et al. (2018). KniMet: a pipeline for the processing of chromatography-mass "
+        "spectrometry metabolomics data. Metabolomics 14, 52."
     )
     view = mobility_view(annotations, limits.rt_s, limits.ccs_percent, rejected)
     return Result((annotated, annotations), view, methods, [citation])
