@@ -14,6 +14,7 @@ from metabonodes.statistics.univariate import ALPHA, Tests, t_margin
 
 _NO_INFORMATION = 1e-10  # terms are scaled to length 1; what is shorter than this is rounding
 _PERFECT_FIT = 1e-13
+_FEW_ROWS = 5
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class _Model:
         mean = terms.mean(axis=0)
         squares = ((terms - mean) ** 2).sum(axis=0)
         self.lengths = np.where(is_constant(squares, n, mean), np.inf, np.sqrt(squares))
-        self.terms = (terms - mean) / self.lengths
+        self.terms = np.asfortranarray((terms - mean) / self.lengths)
         # One product gives each subject's count and its sum of each term.
         stacked = sparse.vstack([self.sum_by_subject.multiply(term) for term in (np.ones(n), *self.terms.T)], "csr")
         self.weighted_sums = stacked.toarray() if design.subjects is None else stacked
@@ -59,9 +60,12 @@ class _Model:
 
     def solve(self, present: np.ndarray) -> _Solution:
         """For variables whose samples are marked by the ones in the columns of `present`."""
-        totals = (self.weighted_sums @ present).reshape(self.terms.shape[1] + 1, -1, present.shape[1])
+        n_terms = self.terms.shape[1]
+        totals = _multiply(self.weighted_sums, present).reshape(n_terms + 1, -1, present.shape[1])
         counts, sums = totals[0], totals[1:]
-        gram = np.stack([((self.terms.T * term) @ present).T for term in self.terms.T], axis=1)
+        gram = np.empty((present.shape[1], n_terms, n_terms))
+        for i, term in enumerate(self.terms.T):
+            gram[:, i, i:] = gram[:, i:, i] = _multiply(self.terms.T[i:] * term, present).T
         gram -= (sums / np.maximum(counts, 1)).transpose(2, 0, 1) @ sums.transpose(2, 1, 0)
         split = self.first_tested
         (inverse, rank), (covariate_inverse, covariate_rank) = _invert(gram), _invert(gram[:, :split, :split])
@@ -96,7 +100,7 @@ def linear_tests(
         if design.subjects is not None:
             chunk = model.within_subjects(chunk, present)
             squares[columns] = np.einsum("ij,ij->j", chunk, chunk)
-        products[columns] = sums = (model.terms.T @ chunk).T
+        products[columns] = sums = _multiply(model.terms.T, chunk).T
         slopes[columns] = (solution.inverse @ sums[..., None])[..., 0]
         by_covariates[columns] = (sums[:, None, :split] @ solution.covariate_inverse @ sums[:, :split, None])[:, 0, 0]
         unit_variances[columns] = np.where(solution.estimable, solution.inverse.diagonal(0, 1, 2)[:, split:], np.nan)
@@ -119,6 +123,13 @@ def linear_tests(
         p = special.fdtrc(tested_degrees, degrees, statistic)
     tests = Tests(effect, effect - margin, effect + margin, statistic, p, largest + 1)
     return tests, count, np.where(is_constant(total, count, mean), 0, np.sqrt(total / np.maximum(count - 1, 1)))
+
+
+def _multiply(weights: np.ndarray | sparse.csr_matrix, chunk: np.ndarray) -> np.ndarray:
+    """For a few rows, one product each is several times quicker: BLAS would first repack the whole chunk."""
+    if isinstance(weights, np.ndarray) and len(weights) <= _FEW_ROWS:
+        return np.array([row @ chunk for row in weights])
+    return np.asarray(weights @ chunk)
 
 
 def _invert(grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
