@@ -90,6 +90,12 @@ def test_creatinine_that_has_exchanged_with_deuterium_is_counted():
     assert table["flag"]["Creatinine"] == "ok"
 
 
+@pytest.mark.parametrize("apart_hz", [-0.6, 0.0, 0.6])
+def test_lactate_and_threonine_in_one_peak_are_shared_out_by_their_couplings(apart_hz):
+    threonine = (1.335 + apart_hz / 600, 3, ((-3.29, 0.5), (3.29, 0.5)))
+    assert_finds(results(spectra_of([{"Lactate": 0.2, threonine: 0.1}])), {"Lactate": 0.2, "Threonine": 0.1}, 0.25)
+
+
 def test_dss_is_recognised_and_moves_the_library():
     methylene = (0.63, 2, ((-8.0, 0.3), (0.0, 0.4), (8.0, 0.3)))
     table = results(spectra_of([{methylene: 0.4 / 0.9, (1.925 - 0.015, 3, SINGLE): 1}]))
@@ -106,7 +112,7 @@ def test_eretic_is_used_where_there_is_one_and_a_mixed_study_is_warned_of():
     run = quantify(spectra)
     assert run["samples"]["calibration"].to_pylist() == ["eretic", "tsp"]
     assert run.dataset.values[:, run.dataset.variable_ids == "Creatinine"].ravel() == pytest.approx([4, 8], rel=0.03)
-    assert "unlike the rest" in run.warnings[0]
+    assert "Unlike the rest" in run.warnings[0]
     second = results(spectra, "s2", calibration="eretic")
     assert second["concentration_mm"].isna().all()
     assert set(second["reason"]) == {"It has no ERETIC factor."}
@@ -121,7 +127,29 @@ def test_without_a_reference_peak_eretic_still_serves_and_nothing_else_is_guesse
 def test_a_reference_broadened_by_protein_is_warned_of_and_not_taken_as_the_line_shape():
     spectra = spectra_of([URINE], tsp_width_hz=4)
     assert "broadened" in quantify(spectra).warnings[0]
-    assert_finds(results(spectra), URINE)
+    table = results(spectra)
+    assert_finds(table, URINE)
+    assert "ok" not in set(table["flag"])
+
+
+def test_a_reference_peak_of_unusual_size_is_warned_of():
+    spectra = spectra_of([URINE] * 3)
+    bound = spectra.values.copy()
+    bound[1, spectra.variables["ppm"].to_numpy() < 0.3] *= 0.6
+    assert quantify(spectra).warnings == []
+    assert "unusually small or large in 1 sample: 's2'" in quantify(spectra.with_values(bound)).warnings[0]
+
+
+def test_the_user_is_told_that_the_scale_rests_on_the_tsp_setting():
+    assert "rests on your settings" in quantify(spectra_of([URINE])).notes[0]
+
+
+def test_a_sample_that_could_not_be_referenced_gets_no_concentrations():
+    spectra = spectra_of([URINE, URINE], eretic_factor=[1 / 600] * 2, reference=["tsp", "missing"])
+    table = results(spectra, "s2")
+    assert table["concentration_mm"].isna().all()
+    assert set(table["flag"]) == {"not_measured"}
+    assert "'s2'" in quantify(spectra).warnings[0]
 
 
 def test_normalised_spectra_give_true_concentrations_and_their_factor_is_pending_again():

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metabonodes.nmr.quantification.reading import Readings
+from metabonodes.nmr.quantification.reading import DETECTION_SIGMAS, Readings
 
 # In rising order of doubt.
 FLAGS = OK, BELOW_LIMIT, POOR_FIT, OVERLAPPED, SIGNALS_DISAGREE, NOT_MEASURED = (
@@ -17,7 +17,7 @@ FLAGS = OK, BELOW_LIMIT, POOR_FIT, OVERLAPPED, SIGNALS_DISAGREE, NOT_MEASURED = 
 )
 _BETWEEN_SIGNALS = 0.05  # relaxation and water suppression differ between the signals of one molecule
 _DISAGREEMENT = 1.15
-_LARGEST_OK_ERROR = 1 / 3  # above the limit, only neighbours make a value less certain than this
+_LARGEST_OK_ERROR = 0.2  # relative, beyond what noise may explain; only neighbours make a value less certain
 _COMMON_ERROR = 0.025  # of the line shape, which no number of signals averages out
 
 
@@ -61,7 +61,7 @@ def combine_signals(readings: Readings, protons: np.ndarray) -> Amounts:
         return (weights * marks).sum(axis=1) > 0.5
 
     overlapped = mostly(readings.overlapped) | (mostly(readings.ambiguous) & (confirming.sum(axis=1) < 2))
-    overlapped |= np.sqrt(variance) > _LARGEST_OK_ERROR * mean
+    overlapped |= np.sqrt(variance) > np.hypot(_LARGEST_OK_ERROR * mean, limit / DETECTION_SIGMAS)
     flag = np.select(
         [~any_measured, mean <= limit, disagree, overlapped, mostly(readings.poor_fit)],
         [NOT_MEASURED, BELOW_LIMIT, SIGNALS_DISAGREE, OVERLAPPED, POOR_FIT],

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metabonodes.nmr.quantification.expectation import Expectation
+from metabonodes.nmr.quantification.locating import Ceiling, Place
 from metabonodes.nmr.quantification.reading import Picture, Reading
 from metabonodes.nmr.quantification.reference_peak import Reference
 from metabonodes.nmr.quantification.trace import Trace, local_maxima, valley_baseline
@@ -15,6 +16,7 @@ _POSITION_HZ = 1.0  # how well such a line gives a position
 # Relaxation and imperfect refocusing may take this much more from a signal than from the reference.
 _LARGEST_LOSS = 3.0
 _LEAST_SHARE = 0.2
+_RESOLVED_HZ = 3.0  # closer lines can cancel each other in a magnitude spectrum
 _ABSORBED_SHARE = 0.7  # a hidden line seldom lies dead centre, so the fit has given only part of it to the singlet
 
 
@@ -32,6 +34,12 @@ class Band:
         high, low = (np.tanh(4 * (edge_hz - lines_hz) / _LINE_HZ) for edge_hz in (self.j_high_hz, self.j_low_hz))
         return float((high - low).sum(axis=0) @ expected.lines.weight / 2)
 
+    def tallest_near(self, hz: np.ndarray, reach_hz: float) -> np.ndarray:
+        """For each of `hz`, the tallest multiplet in this band that could have a line within `reach_hz` of it."""
+        reach_hz += self.j_high_hz
+        own_hz, heights = self.trace.cut(hz[0] - reach_hz, hz[-1] + reach_hz)
+        return np.where(np.abs(own_hz - hz[:, None]) <= reach_hz, heights, 0).max(axis=1, initial=0)
+
 
 class Jres:
     """The bands of one sample, by name. They may be absent or missing throughout, and then say nothing."""
@@ -41,24 +49,27 @@ class Jres:
         if "center" in bands and bands["center"].trace.covers(-_LINE_HZ, _LINE_HZ) and not reference.is_broadened:
             self.height_per_area = bands["center"].trace.cut(-_LINE_HZ, _LINE_HZ)[1].max() / reference.area
 
-    def ceiling(self, expected: Expectation) -> Trace | None:
-        """The largest 1D area that the JRES allows this multiplet at each shift; None where it cannot tell.
-
-        A line of a doublet thus does not pass for a singlet, nor two singlets for a doublet.
-        """
+    def ceiling(self, expected: Expectation) -> Ceiling | None:
+        """What the JRES allows this multiplet in its search range; None where it cannot tell."""
         band = self.bands.get(expected.signal.jres_band)
         low_hz, high_hz = (expected.centre_hz + side * (expected.range_hz + _LINE_HZ) for side in (-1, 1))
         if not (band and self.height_per_area > 0 and band.trace.covers(low_hz, high_hz)):
             return None
-        if (share := band.share_of(expected)) < _LEAST_SHARE:
+        spacings_hz = np.diff(np.unique(expected.lines.splitting_hz))
+        if (share := band.share_of(expected)) < _LEAST_SHARE or (spacings_hz < _RESOLVED_HZ).any():
             return None
         loss = _LARGEST_LOSS * (1 + expected.signal.extra_width_hz) ** 2  # a broader line decays sooner, twice over
         hz, heights = band.trace.cut(low_hz, high_hz)
-        return Trace(hz[0], band.trace.step_hz, heights * loss / (share * self.height_per_area))
+        nearby = np.fmax.reduce([each.tallest_near(hz, expected.reach_hz) for each in self.bands.values()])
+        area_per_height = loss / (share * self.height_per_area)
+        return Ceiling(hz, heights * area_per_height, nearby * area_per_height)
 
-    def separate(self, reading: Reading, expected: Expectation, ceiling: float, unassigned: Trace) -> Reading:
+    def separate(self, reading: Reading, expected: Expectation, place: Place, unassigned: Trace) -> Reading:
         """The reading of a 1D fit, less what the JRES shows to belong to another multiplet."""
+        ceiling = place.jres_ceiling
         if reading.area > ceiling + reading.limit:
+            if reading.area > place.jres_any_kind:
+                return reading._replace(ambiguous=True)
             # The peak is of another kind, and it hides whatever smaller one there may be.
             limit = max(ceiling, reading.limit)
             return reading._replace(area=ceiling / _LARGEST_LOSS, error=limit / 2, limit=limit, overlapped=True)

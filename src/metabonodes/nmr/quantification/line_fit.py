@@ -14,8 +14,10 @@ from metabonodes.nmr.quantification.region import Region, Survey
 _TOUCHING_HZ = 6.0
 _LONGEST_GROUP_HZ = 80.0  # keeps each fit small, however dense the library
 _COUPLING_SPREAD, _COUPLING_LIMIT = 0.007, 0.06  # relative
+_TWIN_COUPLING_SPREAD = 0.002  # twins that may stretch can pass for each other, and for any blend of the two
 _MISFIT_PER_ODDS = 4.0  # twice the 2 of independent points, as neighbouring ones share their errors
 _LEAST_SWAP_ODDS = 0.01
+_BLEND_OFFSET = 0.2  # line widths
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,24 @@ def _best_assignment(
         if odds > 1:
             places, fit, odds = swapped, other, 1 / odds
         places = places | {index: replace(places[index], twin_doubt=odds) for index in (first, second)}
+        for blended in _blends(places, first, second, expectations[first].width_hz):
+            if (other := fit_at(blended)).cost < fit.cost:
+                places, fit = blended, other
     return places, fit
+
+
+def _blends(places: dict[int, Place], first: int, second: int, width_hz: float) -> list[dict[int, Place]]:
+    """Twins that were found as one peak may both lie in it. These starts give each a half, in either order."""
+    smaller, larger = sorted((places[first], places[second]), key=lambda place: place.area)
+    is_close = abs(larger.centre_hz - smaller.centre_hz) < width_hz
+    if smaller.area > larger.area / 2 and not is_close:
+        return []
+    half = (larger.area + is_close * smaller.area) / 2
+
+    def moved(index: int, side: int) -> Place:
+        return replace(places[index], area=half, centre_hz=larger.centre_hz + side * _BLEND_OFFSET * width_hz)
+
+    return [places | {first: moved(first, side), second: moved(second, -side)} for side in (-1, 1)]
 
 
 def _known(expected: Expectation, place: Place, spectrum: Prepared) -> Multiplet:
@@ -89,12 +108,13 @@ def _known(expected: Expectation, place: Place, spectrum: Prepared) -> Multiplet
         0.04 + 0.15 * min(extra_hz, 1),
     )
     stretch = _COUPLING_LIMIT if expected.reach_hz else 0.0
+    stretch_spread = _COUPLING_SPREAD if place.twin < 0 else _TWIN_COUPLING_SPREAD
     low_hz = max(place.centre_hz - width_hz, min(expected.centre_hz - expected.range_hz, place.centre_hz))
     high_hz = min(place.centre_hz + width_hz, max(expected.centre_hz + expected.range_hz, place.centre_hz))
     limits = [
         [place.area, place.centre_hz, extra_hz, expected.gaussian, 0],
         [0, place.centre_hz, extra_hz, expected.gaussian, 0],
-        [spectrum.any_area, width_hz / 3, width_spread_hz, gaussian_spread, _COUPLING_SPREAD],
+        [spectrum.any_area, width_hz / 3, width_spread_hz, gaussian_spread, stretch_spread],
         [0, low_hz, extra_hz - 0.8 * width_hz, -0.3, -stretch],
         [np.inf, high_hz, extra_hz + 1.5 * width_hz, 0.6, stretch],
     ]

@@ -7,9 +7,12 @@ Signals of one metabolite share only their amount.
 import heapq
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from metabonodes.nmr.library import DEUTERIUM_TRIPLET
+from metabonodes.nmr.quantification.deuterium import exchange_gain
 from metabonodes.nmr.quantification.expectation import Expectation
 from metabonodes.nmr.quantification.reference_peak import Prepared
 from metabonodes.nmr.quantification.trace import Trace
@@ -18,6 +21,18 @@ _SPREADS_PER_RANGE = 2.5  # a search range spans this many standard deviations o
 _SIBLING_TOLERANCE = 1.3  # widths and losses differ between the signals of one molecule
 _DOUBTFUL = 0.3
 _SIZE_EXPONENT = 1.5  # how quickly unknown peaks get rarer with size
+
+
+class Ceiling(NamedTuple):
+    """The largest 1D area that the JRES allows at each of `hz`: to a multiplet of the signal's kind, and of any kind.
+
+    By the first, a line of a doublet does not pass for a singlet, nor two singlets for a doublet. A peak above the
+    second has relaxed before the JRES saw it, as citrate does beside metal ions, so the JRES says nothing about it.
+    """
+
+    hz: np.ndarray
+    own_kind: np.ndarray
+    any_kind: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -32,6 +47,7 @@ class Place:
     rival_doubt: float
     rival_area: float
     jres_ceiling: float
+    jres_any_kind: float
     withheld_area: float  # how much more the peak holds than other evidence allows this signal
     twin: int = -1
     twin_doubt: float = 0.0
@@ -52,13 +68,14 @@ class Place:
         return self.twin_area if self.twin_doubt > _DOUBTFUL and self.twin_area > 3 * area else 0.0
 
 
-def locate(expectations: Sequence[Expectation], spectrum: Prepared, ceilings: Sequence[Trace | None]) -> list[Place]:
+def locate(expectations: Sequence[Expectation], spectrum: Prepared, ceilings: Sequence[Ceiling | None]) -> list[Place]:
     """Hand the peaks out, the most convincing match first, so that no peak serves two signals.
 
     A match convinces by its size, since large strangers are rarer than small ones, and by lying near the middle of the
     range. It loses by exceeding what the metabolite's other signals allow, or its ceiling from the JRES.
     """
     searches = [_Search(each, spectrum, ceiling) for each, ceiling in zip(expectations, ceilings, strict=True)]
+    _allow_for_exchange(searches)
     siblings: dict[str, list[_Search]] = {}
     for search in searches:
         if search.expected.signal.quantify:
@@ -85,6 +102,16 @@ def locate(expectations: Sequence[Expectation], spectrum: Prepared, ceilings: Se
     return places
 
 
+def _allow_for_exchange(searches: Sequence["_Search"]) -> None:
+    """A CH2 that has exchanged with D2O stands for more of its metabolite than it shows."""
+    forms = {
+        each.expected.signal.ppm: each for each in searches if each.expected.signal.multiplicity == DEUTERIUM_TRIPLET
+    }
+    for search in searches:
+        if (ppm := search.expected.signal.deuterated_ppm) in forms and search is not forms[ppm]:
+            search.most_per_proton *= exchange_gain(search.most_per_proton, forms[ppm].most_per_proton)
+
+
 def _twins(expectations: Sequence[Expectation]) -> list[tuple[int, int]]:
     """The pairs of signals that could take each other's peak: alike in pattern, with ranges that overlap."""
     centres, ranges, reaches = (
@@ -108,18 +135,19 @@ def _odds_of_swap(first: "_Search", second: "_Search", first_place: Place, secon
 class _Search:
     """The grid of places that one signal may take."""
 
-    def __init__(self, expected: Expectation, spectrum: Prepared, ceiling: Trace | None) -> None:
+    def __init__(self, expected: Expectation, spectrum: Prepared, ceiling: Ceiling | None) -> None:
         self.expected, trace = expected, spectrum.trace
         self.points = trace.between(expected.centre_hz - expected.range_hz, expected.centre_hz + expected.range_hz)
         self.hz = trace.hz(self.points)
         spread_hz = max(expected.range_hz, trace.step_hz) / _SPREADS_PER_RANGE
         self.prior = np.exp(-0.5 * ((self.hz - expected.centre_hz) / spread_hz) ** 2)
         self.noise = expected.support_noise(spectrum.noise)
-        self.jres_ceiling = np.full(len(self.hz), np.inf)
-        if ceiling is not None:
-            self.jres_ceiling = np.interp(self.hz, ceiling.hz(slice(0, len(ceiling.heights))), ceiling.heights)
-        self.ceiling = self.jres_ceiling
         self.first_support = self.support(trace)
+        self.jres_ceiling = self.jres_any_kind = np.full(len(self.hz), np.inf)
+        if ceiling is not None:
+            self.jres_ceiling = np.interp(self.hz, ceiling.hz, ceiling.own_kind)
+            self.jres_any_kind = np.interp(self.hz, ceiling.hz, ceiling.any_kind)
+        self.ceiling = np.where(self.first_support > self.jres_any_kind, np.inf, self.jres_ceiling)
         allowed = np.minimum(expected.room(trace, self.points.start, len(self.hz)), self.ceiling)
         self.most_per_proton = allowed.max() / expected.signal.protons
 
@@ -151,4 +179,5 @@ class _Search:
         rivals = self.odds(left) * (np.abs(self.hz - self.hz[best]) > self.expected.width_hz)
         rival = rivals.argmax()
         rival_doubt, rival_area = rivals[rival] / odds[best], min(left[rival], self.ceiling[rival])
-        return Place(self.hz[best], area, rival_doubt, rival_area, self.jres_ceiling[best], support[best] - area)
+        by_jres = self.jres_ceiling[best], self.jres_any_kind[best]
+        return Place(self.hz[best], area, rival_doubt, rival_area, *by_jres, support[best] - area)

@@ -89,5 +89,5 @@ def _fit_signals(
     for fitted in fits:
         for row, (index, place) in enumerate(fitted.members.items()):
             reading, picture = read_fit(fitted, row, expectations[index], place, unassigned)
-            found[index] = jres.separate(reading, expectations[index], place.jres_ceiling, unassigned), picture
+            found[index] = jres.separate(reading, expectations[index], place, unassigned), picture
     return found

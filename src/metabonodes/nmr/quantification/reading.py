@@ -10,7 +10,7 @@ from metabonodes.nmr.quantification.expectation import Expectation
 from metabonodes.nmr.quantification.trace import Trace
 
 PICTURE_POINTS = 96
-_DETECTION_SIGMAS = 3.3
+DETECTION_SIGMAS = 3.3
 _PICTURE_GRID = np.linspace(-1, 1, PICTURE_POINTS)
 _CLUTTER_REACH_HZ = 30.0
 _COUPLING_REACH_HZ = 18.0
@@ -78,7 +78,7 @@ class Clutter(NamedTuple):
         return float(np.hypot(1.2 * self.usual, 0.3 * min(self.largest, area)))
 
     def limit(self, noise_error: float) -> float:
-        return max(_DETECTION_SIGMAS * noise_error, 2 * self.usual)
+        return max(DETECTION_SIGMAS * noise_error, 2 * self.usual)
 
     def is_rival_to(self, area: float) -> bool:
         """Whether the peak could be one line of an unknown multiplet, whose next line is at least half as tall."""

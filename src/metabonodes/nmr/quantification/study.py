@@ -10,7 +10,7 @@ from metabonodes.dataset import Dataset
 from metabonodes.errors import UserError, name_some
 from metabonodes.nmr.blocks import JRES_BLOCKS, ONE_D, split_blocks
 from metabonodes.nmr.library import Signal
-from metabonodes.nmr.quantification.combining import BELOW_LIMIT, NOT_MEASURED, OK, Amounts, combine_signals
+from metabonodes.nmr.quantification.combining import BELOW_LIMIT, NOT_MEASURED, OK, POOR_FIT, Amounts, combine_signals
 from metabonodes.nmr.quantification.integration import from_jres
 from metabonodes.nmr.quantification.measuring import Axis, Measurement, Measurer
 from metabonodes.nmr.quantification.reading import Reading, Readings
@@ -21,6 +21,8 @@ from metabonodes.tables import number_column, text_column
 
 FIELD_RANGE_MHZ = (20.0, 3000.0)
 _DSS_OFFSET_PPM = -0.015  # shifts read this much lower against DSS than against TSP, at neutral pH
+# The same for spectra that Import NMR referenced to a metabolite: where it puts that signal, less the library's shift.
+_OFFSETS_PPM = {"glucose": 5.233 - 5.242, "alanine": 1.48 - 1.486}
 _DSS_VOTERS = 15
 _FEWEST_POINTS = 16
 _FEWEST_FOR_PROCESSES = 24  # fewer samples are done before a second process has started
@@ -57,6 +59,7 @@ class Quantities:
     calibration: np.ndarray  # for each sample: eretic, tsp or dss; empty where there is a problem
     problems: np.ndarray  # for each sample: why it has no concentrations, or empty
     reference_compound: str
+    offset_ppm: float  # added to every shift of the library
     spectrometer_mhz: np.ndarray
     signals: list[Signal]  # as they were sought
     measurements: list[Measurement | None]
@@ -70,8 +73,17 @@ class Quantities:
         return self.detected & (self.flags != OK)
 
     @property
+    def is_blood(self) -> bool:
+        """Whether the spectra were referenced to glucose, as those of serum and plasma are."""
+        return self.offset_ppm == _OFFSETS_PPM["glucose"]
+
+    @property
     def reference_broadened(self) -> np.ndarray:
-        return np.array([bool(each and each.reference.is_broadened) for each in self.measurements], bool)
+        return _is_broadened(self.measurements)
+
+    @property
+    def reference_areas(self) -> np.ndarray:
+        return _reference_areas(self.measurements)
 
     @property
     def undersampled(self) -> np.ndarray:
@@ -93,11 +105,12 @@ def quantify(
         voters = np.linspace(0, len(mhz) - 1, min(len(mhz), _DSS_VOTERS)).astype(int)
         votes = sum(looks_like_dss(one_d.trace(spectra.values[row], mhz[row]), mhz[row]) for row in voters)
         compound = "dss" if votes > len(voters) / 2 else "tsp"
-    # Glucose at 5.233 ppm puts a spectrum on the scale of DSS, whatever the tube holds.
-    on_dss_scale = compound == "dss" or _is_referenced_to_glucose(spectra)
-    signals = [_as_sought(signal, on_dss_scale * _DSS_OFFSET_PPM, options.search_range_factor) for signal in library]
+    references = _references(spectra)
+    offset_ppm = _offset_ppm(references, compound)
+    signals = [_as_sought(signal, offset_ppm, options.search_range_factor) for signal in library]
 
     measurements, problems = _measure(Measurer(signals, options.method, one_d, bands), spectra, mhz, progress, workers)
+    problems[references == "missing"] = "Import NMR did not find its reference signal, so its shifts are unknown."
     blank = np.array([Reading()] * len(signals), float)
     stacked = np.array([each.readings if each else blank for each in measurements]).reshape(len(mhz), *blank.shape)
     readings = Readings(*stacked.transpose(2, 0, 1))
@@ -111,17 +124,23 @@ def quantify(
     protons = np.array([signal.protons for signal in signals])
     parts = [combine_signals(readings.of_signals(rows), protons[rows]) for rows in rows_of.values()]
     amounts = Amounts(*map(np.column_stack, zip(*parts, strict=True)))
+    # A reference that is bound to protein misleads by far more than any uncertainty allows for.
+    is_bound = (calibration == compound) & _is_broadened(measurements)
+    flags = np.where(is_bound[:, None] & (amounts.flag == OK), POOR_FIT, amounts.flag)
+    is_done = problems[:, None] == ""
+    area_per_mm = np.where(is_done, area_per_mm[:, None], np.nan)
     return Quantities(
         metabolites=[*rows_of],
-        concentration_mm=amounts.amount / area_per_mm[:, None],
-        uncertainty_mm=np.hypot(amounts.error, relative_error[:, None] * amounts.amount) / area_per_mm[:, None],
-        detection_limit_mm=amounts.limit / area_per_mm[:, None],
-        flags=np.where(problems[:, None] == "", amounts.flag, NOT_MEASURED),
+        concentration_mm=amounts.amount / area_per_mm,
+        uncertainty_mm=np.hypot(amounts.error, relative_error[:, None] * amounts.amount) / area_per_mm,
+        detection_limit_mm=amounts.limit / area_per_mm,
+        flags=np.where(is_done, flags, NOT_MEASURED),
         ppm=amounts.centre_hz / mhz[:, None],
         jres_used=amounts.jres_used,
         calibration=calibration,
         problems=problems,
         reference_compound=compound,
+        offset_ppm=offset_ppm,
         spectrometer_mhz=mhz,
         signals=signals,
         measurements=measurements,
@@ -139,6 +158,14 @@ def _measure(
         outcomes = list(map_in_threads(measurer, samples, progress, Workers(1)))
     problems = np.array([outcome.reason if isinstance(outcome, Failure) else "" for outcome in outcomes], object)
     return [None if isinstance(outcome, Failure) else outcome for outcome in outcomes], problems
+
+
+def _is_broadened(measurements: Sequence[Measurement | None]) -> np.ndarray:
+    return np.array([bool(each and each.reference.is_broadened) for each in measurements], bool)
+
+
+def _reference_areas(measurements: Sequence[Measurement | None]) -> np.ndarray:
+    return np.array([each.reference.area if each else np.nan for each in measurements])
 
 
 def _axes(spectra: Dataset, use_jres: bool) -> tuple[Axis, dict[str, Axis]]:
@@ -173,10 +200,18 @@ def _fields_mhz(spectra: Dataset, fallback_mhz: float) -> np.ndarray:
     return mhz
 
 
-def _is_referenced_to_glucose(spectra: Dataset) -> bool:
-    if "reference" not in spectra.samples.column_names:
-        return False
-    return 2 * (text_column(spectra.samples, "reference") == "glucose").sum() > len(spectra.samples)
+def _references(spectra: Dataset) -> np.ndarray:
+    """What Import NMR referenced each sample to, or empty."""
+    present = "reference" in spectra.samples.column_names
+    return text_column(spectra.samples, "reference") if present else np.full(len(spectra.samples), "")
+
+
+def _offset_ppm(references: np.ndarray, compound: str) -> float:
+    """From the library's scale to that of most spectra."""
+    for name, offset_ppm in _OFFSETS_PPM.items():
+        if 2 * (references == name).sum() > (references != "missing").sum():
+            return offset_ppm
+    return _DSS_OFFSET_PPM if compound == "dss" else 0.0
 
 
 def _as_sought(signal: Signal, offset_ppm: float, range_factor: float) -> Signal:
@@ -194,7 +229,7 @@ def _calibrate(
     problems: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each sample the area of 1 mM of protons, its relative error and its source. Adds to `problems`."""
-    area = np.array([each.reference.area if each else np.nan for each in measurements])
+    area = _reference_areas(measurements)
     area_error = np.array([each.reference.area_error if each else np.nan for each in measurements])
     # Normalisation has scaled the reference peak along with the rest, but not the ERETIC factor.
     eretic = (

@@ -18,7 +18,7 @@ from metabonodes.nodes.nmr._concentrations import (
     concentration_dataset,
     results_table,
 )
-from metabonodes.nodes.nmr._spectra import KIMBLE, require_points
+from metabonodes.nodes.nmr._spectra import KIMBLE, numbers_or, off_scale, require_points
 from metabonodes.nodes.parallel_settings import ParallelSettings
 from metabonodes.nodes.settings import choice, number, switch
 from metabonodes.progress import part_of
@@ -26,7 +26,11 @@ from metabonodes.progress import part_of
 if TYPE_CHECKING:
     from metabonodes.nmr.quantification.study import Quantities
 
-_ERETIC = "Wider G, Dreier L. Measuring protein concentrations by NMR spectroscopy. J Am Chem Soc 2006;128:2571-2576."
+_PULCON = (
+    "Wider G, Dreier L (2006). Measuring protein concentrations by NMR spectroscopy. J Am Chem Soc 128, 2571-2576."
+)
+_UNUSUAL_REFERENCE = 1.3  # times the median area, either way; pipetting and salt give about 1.1
+_FEWEST_TO_COMPARE = 3
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,8 @@ class Settings(ParallelSettings):
     )
     sample_fraction: float = number(
         "Share of sample in the tube",
-        "0.9 for 540 µL of urine with 60 µL of buffer. It applies to ERETIC too. 1 gives concentrations in the tube.",
+        "0.9 for 540 µL of urine with 60 µL of buffer, 0.5 for serum mixed 1:1. It applies to ERETIC too. 1 gives "
+        "concentrations in the tube.",
         0.9,
         minimum=1e-6,
         maximum=1,
@@ -78,7 +83,8 @@ class Settings(ParallelSettings):
     )
     reference_compound: str = choice(
         "Compound at 0 ppm",
-        "The library's shifts are given against TSP. Against DSS, every signal is sought 0.015 ppm lower.",
+        "The library's shifts are given against TSP. Against DSS, every signal is sought 0.015 ppm lower. Choose DSS "
+        "for DSS-d6, which cannot be recognised.",
         "auto",
         {
             "auto": ("Automatic", "DSS if the spectra show its multiplet at 0.63 ppm, else TSP."),
@@ -134,45 +140,76 @@ def run(settings: Settings, context: Context, samples: pa.Table, variables: pa.T
     if len(found.problems) and (found.problems != "").all():
         raise UserError(
             f"No sample could be quantified. The first, '{spectra.sample_ids[0]}': {found.problems[0]} Check the "
-            "setting 'Calibration', and that the variables still reach from -0.05 ppm upwards."
+            "setting 'Calibration', the referencing in Import NMR, and that the variables still include 0 ppm."
         )
-    _report(spectra, found, settings, context)
+    _warn(spectra, found, settings, context)
+    _note(found, settings, context)
     dataset = concentration_dataset(spectra, found, settings.below_limit)
     return Result(
         [*dataset.to_tables(), results_table(spectra.sample_ids, found)],
         quantification_view(spectra.sample_ids, found, settings.method),
         _methods(found, settings),
-        [KIMBLE] * (settings.method == "kimble") + [_ERETIC] * ("eretic" in found.calibration),
+        [KIMBLE] * (settings.method == "kimble") + [_PULCON] * ("eretic" in found.calibration),
     )
 
 
-def _report(spectra: Dataset, found: "Quantities", settings: Settings, context: Context) -> None:
-    done, by_peak = found.problems == "", np.isin(found.calibration, ["tsp", "dss"])
+def _warn(spectra: Dataset, found: "Quantities", settings: Settings, context: Context) -> None:
+    done, by_peak = found.problems == "", found.calibration == found.reference_compound
     compound, columns = found.reference_compound.upper(), spectra.samples.column_names
-    doubts = {
-        "No concentrations (the results say why) for": ~done,
-        f"The {compound} peak is broadened, as by protein, so concentrations are probably too high in": by_peak
-        & found.reference_broadened,
-        "The points are too far apart for the lines; import with a smaller spacing:": found.undersampled,
-        f"Calibrated by {compound}, unlike the rest, which have an ERETIC factor and may be on another scale:": by_peak
-        & ("eretic" in found.calibration),
-        "The spectrum does not cover every metabolite of the library in": done
-        & np.isnan(found.concentration_mm).any(axis=1),
-    }
-    for doubt, rows in doubts.items():
+    areas = np.where(by_peak, found.reference_areas * numbers_or(spectra.samples, "applied_factor", 1), np.nan)
+    usual_area = np.nanmedian(areas) if by_peak.sum() >= _FEWEST_TO_COMPARE else np.nan
+    doubts = [
+        (~done, "There are no concentrations for {}. The results table says why."),
+        (
+            by_peak & found.reference_broadened,
+            f"The {compound} peak is broadened in {{}}. It is probably bound to protein, and is then no standard: "
+            "the concentrations can be several times too high.",
+        ),
+        (
+            np.abs(np.log(areas / usual_area)) > np.log(_UNUSUAL_REFERENCE),
+            f"The {compound} peak is unusually small or large in {{}}. If protein or pipetting is the cause, all their "
+            "concentrations are off by the same factor.",
+        ),
+        (found.undersampled, "The points are too far apart for the lines in {}. Import with a smaller spacing."),
+        (
+            by_peak & ("eretic" in found.calibration),
+            f"Unlike the rest, there is no ERETIC factor for {{}}. {compound} was used, which may give another scale.",
+        ),
+        (done & off_scale(spectra.samples), "Signals may be missed in {}. Their reference differs from the others'."),
+        (
+            done & np.isnan(found.concentration_mm).any(axis=1),
+            "The spectrum does not cover every metabolite of the library in {}.",
+        ),
+    ]
+    for rows, doubt in doubts:
         if rows.any():
-            context.warn(f"{doubt} {counted(rows.sum(), 'sample')}: {name_some(spectra.sample_ids[rows])}.")
+            context.warn(doubt.format(f"{counted(rows.sum(), 'sample')}: {name_some(spectra.sample_ids[rows])}"))
+    if found.is_blood and settings.sample_fraction == Settings.sample_fraction:
+        context.warn(
+            "The spectra were referenced like serum or plasma, but 'Share of sample in the tube' is still the 0.9 of "
+            "urine. It is 0.5 for a 1:1 mixture with buffer."
+        )
     if "alignment_shift_ppm" in columns:
         context.warn("These spectra were aligned, which can cut and move multiplets. Quantify before Align Spectra.")
     if "applied_factor" in columns:
         context.warn("The spectra were normalised, but concentrations are not. Apply Factors normalises them alike.")
-    if by_peak.any():
+
+
+def _note(found: "Quantities", settings: Settings, context: Context) -> None:
+    share = f"{100 * settings.sample_fraction:g} % sample"
+    if found.reference_compound in found.calibration:
         context.note(
-            f"Concentrations rest on {settings.reference_mm:g} mM {compound} in the tube and a share of "
-            f"{settings.sample_fraction:g} of sample. Check both against your protocol."
+            f"The scale rests on your settings, which the spectra cannot confirm: {settings.reference_mm:g} mM "
+            f"{found.reference_compound.upper()} and {share} in the tube. If your protocol differs, every "
+            "concentration is off by that factor."
         )
-    if compound == "DSS" and settings.reference_compound == "auto":
-        context.note("The reference is DSS, so every signal was sought 0.015 ppm lower than the library says.")
+    elif "eretic" in found.calibration:
+        context.note(f"The scale rests on the ERETIC factor and on your setting of {share} in the tube.")
+    if found.offset_ppm:
+        context.note(
+            f"The spectra are not referenced to TSP, so every signal was sought {-found.offset_ppm:.3f} ppm lower "
+            "than the library says."
+        )
     if never := [name for name, seen in zip(found.metabolites, found.detected.T, strict=True) if not seen.any()]:
         context.note(f"Never detected, and marked as excluded for the statistics: {name_some(never, 12)}.")
     if found.doubtful.any():
@@ -219,7 +256,7 @@ limit and flag:
 - `ok`;
 - `below_limit`: it does not stand out from the noise and the small peaks around it;
 - `overlapped`: it lies under a neighbour, or the peak could be another compound's;
-- `poor_fit`: the peak does not have the expected shape;
+- `poor_fit`: the peak, or the TSP peak that calibrates it, does not have the expected shape;
 - `signals_disagree`: the metabolite's signals give different amounts, and the lowest was taken;
 - `not_measured`: see `reason`.
 
