@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,8 @@ _INSTRUMENT = Instrument(start_s=240, end_s=440, scan_s=0.5, threshold=400, blee
 _INJECTIONS = ("blank", "QC", *("case", "control", "QC", "control", "case", "QC") * 3, "blank")
 _START = datetime(2025, 1, 6, 9, tzinfo=UTC)
 _COMPOUNDS = 22
-_FOLDS = {3: 3.0, 8: 0.3, 9: 4.0, 15: 3.0}  # cases over controls
+_LOSS_PER_INJECTION = 0.015
+_FOLDS = {3: 3.0, 8: 0.3, 9: 4.0, 15: 0.4}  # cases over controls; as many up as down, as PQN assumes
 _CLOSE_PAIR = 8  # this compound and the next overlap almost wholly
 _CARBONS, _ALKANE_TIMES_S = np.arange(10, 17), np.array([248.0, 280, 313, 345, 375, 404, 432])
 
@@ -35,7 +37,7 @@ def build(data_area: Path) -> Workflow:
     add = partial(workflow.add, stage="Raw runs to compounds")
     runs = add("find_runs", cell=(0, 1), label="Your folder here", path=RUNS)
     sheet = add("add_sample_sheet", runs["runs"], cell=(1, 1), label="Optional")
-    files = {"ladder_name": "alkane", "library_beside_runs": True, "msp_path": "results/spectra.msp"}
+    files: dict[str, Any] = {"ladder_name": "alkane", "library_beside_runs": True, "msp_path": "results/spectra.msp"}
     compounds = add("deconvolute_gc", sheet["samples"], cell=(2, 1), label="Ladder and library, if any", **files)
     _analyse(workflow, _process(workflow, compounds.dataset))
     return workflow
@@ -52,6 +54,7 @@ def write_study(folder: Path) -> None:
         spread = np.exp(random.normal(0, 0.15, _COMPOUNDS))
         amounts = {"blank": 0 * folds, "QC": (1 + folds) / 2, "case": folds * spread, "control": spread}[kind]
         amounts[-1] = 1  # a contaminant, which is in every vial
+        amounts *= 1 - _LOSS_PER_INJECTION * order
         run = simulate_run(Mixture(drifted(rt_s, 0.5, random), spectra, areas * amounts), _INSTRUMENT, random)
         started = _START + timedelta(minutes=15 * order)
         write_andi(folder / RUNS / kind / f"{kind}_{order:02}.cdf", run, started)
