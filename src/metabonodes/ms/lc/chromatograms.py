@@ -21,7 +21,9 @@ class IonIndex:
         bins = (run.mz / self._bin_da).astype(np.uint16)
         order = np.argsort(bins, kind="stable")
         self._scans, self._mz, self._intensity = run.point_scans[order], run.mz[order], run.intensity[order]
-        self._keys = bins[order].astype(np.int64) * len(self.times_s) + self._scans
+        # The keys take the place of `order`, as this is a worker's peak of memory.
+        self._keys = np.multiply(bins[order], len(self.times_s), dtype=np.int64, out=order)
+        self._keys += self._scans
 
     def scans_at(self, times_s: np.ndarray) -> np.ndarray:
         """Scan numbers with fractions. Times outside the run give its first or last scan."""
