@@ -62,5 +62,6 @@ BENCHMARKS = [
         NodeContender("quantify_metabolites"),
         {"SciPy curve_fit of each signal alone": curve_fit_each_signal},
         "at most 150 ms of CPU a sample (KIMBLE: 2.09 s for four metabolites)",
+        scales=(1, 3),  # the whole urine workflow is measured at ten times the size
     )
 ]

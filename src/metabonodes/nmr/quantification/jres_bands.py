@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from metabonodes.nmr.quantification.expectation import Expectation
 from metabonodes.nmr.quantification.locating import Ceiling, Place
@@ -34,11 +36,14 @@ class Band:
         high, low = (np.tanh(4 * (edge_hz - lines_hz) / _LINE_HZ) for edge_hz in (self.j_high_hz, self.j_low_hz))
         return float((high - low).sum(axis=0) @ expected.lines.weight / 2)
 
-    def tallest_near(self, hz: np.ndarray, reach_hz: float) -> np.ndarray:
-        """For each of `hz`, the tallest multiplet in this band that could have a line within `reach_hz` of it."""
-        reach_hz += self.j_high_hz
-        own_hz, heights = self.trace.cut(hz[0] - reach_hz, hz[-1] + reach_hz)
-        return np.where(np.abs(own_hz - hz[:, None]) <= reach_hz, heights, 0).max(axis=1, initial=0)
+    def tallest_lines(self, hz: np.ndarray) -> np.ndarray:
+        """For each of `hz`, the tallest multiplet in this band that could have a line there."""
+        heights = _running_maximum(np.nan_to_num(self.trace.heights), self.j_high_hz / self.trace.step_hz)
+        return np.interp(hz, self.trace.all_hz, heights)
+
+
+def _running_maximum(heights: np.ndarray, reach_points: float) -> np.ndarray:
+    return maximum_filter1d(heights, 1 + 2 * round(min(reach_points, len(heights))))
 
 
 class Jres:
@@ -49,18 +54,26 @@ class Jres:
         if "center" in bands and bands["center"].trace.covers(-_LINE_HZ, _LINE_HZ) and not reference.is_broadened:
             self.height_per_area = bands["center"].trace.cut(-_LINE_HZ, _LINE_HZ)[1].max() / reference.area
 
+    @cached_property
+    def _tallest_lines(self) -> tuple[np.ndarray, np.ndarray]:
+        """Positions, and the tallest multiplet of any band that could have a line at each."""
+        hz = self.bands["center"].trace.all_hz
+        return hz, np.max([band.tallest_lines(hz) for band in self.bands.values()], axis=0)
+
     def ceiling(self, expected: Expectation) -> Ceiling | None:
         """What the JRES allows this multiplet in its search range; None where it cannot tell."""
         band = self.bands.get(expected.signal.jres_band)
-        low_hz, high_hz = (expected.centre_hz + side * (expected.range_hz + _LINE_HZ) for side in (-1, 1))
+        low_hz, high_hz = (
+            expected.centre_hz + side * (expected.range_hz + expected.reach_hz + _LINE_HZ) for side in (-1, 1)
+        )
         if not (band and self.height_per_area > 0 and band.trace.covers(low_hz, high_hz)):
             return None
-        spacings_hz = np.diff(np.unique(expected.lines.splitting_hz))
-        if (share := band.share_of(expected)) < _LEAST_SHARE or (spacings_hz < _RESOLVED_HZ).any():
+        is_unresolved = expected.reach_hz and np.diff(np.unique(expected.lines.splitting_hz)).min() < _RESOLVED_HZ
+        if is_unresolved or (share := band.share_of(expected)) < _LEAST_SHARE:
             return None
         loss = _LARGEST_LOSS * (1 + expected.signal.extra_width_hz) ** 2  # a broader line decays sooner, twice over
         hz, heights = band.trace.cut(low_hz, high_hz)
-        nearby = np.fmax.reduce([each.tallest_near(hz, expected.reach_hz) for each in self.bands.values()])
+        nearby = _running_maximum(np.interp(hz, *self._tallest_lines), expected.reach_hz / band.trace.step_hz)
         area_per_height = loss / (share * self.height_per_area)
         return Ceiling(hz, heights * area_per_height, nearby * area_per_height)
 

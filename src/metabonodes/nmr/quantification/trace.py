@@ -51,6 +51,10 @@ class Trace:
     def hz(self, points: slice) -> np.ndarray:
         return self.start_hz + self.step_hz * np.arange(points.start, points.stop)
 
+    @property
+    def all_hz(self) -> np.ndarray:
+        return self.hz(slice(0, len(self.heights)))
+
     def cut(self, low_hz: float, high_hz: float) -> tuple[np.ndarray, np.ndarray]:
         """Positions and heights of the measured points from `low_hz` to `high_hz`."""
         points = self.between(low_hz, high_hz)
