@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from metabonodes.examples.gc_simulation import Instrument, Mixture, alkane_ladder, drifted, random_mixture, simulate_run
+from metabonodes.examples.statistics_stage import add_statistics
 from metabonodes.formats.ms_writers import write_andi
 from metabonodes.formats.msp import LibrarySpectrum, write_msp
 from metabonodes.workflow.model import Output, Workflow
@@ -39,7 +40,7 @@ def build(data_area: Path) -> Workflow:
     sheet = add("add_sample_sheet", runs["runs"], cell=(1, 1), label="Optional")
     files: dict[str, Any] = {"ladder_name": "alkane", "library_beside_runs": True, "msp_path": "results/spectra.msp"}
     compounds = add("deconvolute_gc", sheet["samples"], cell=(2, 1), label="Ladder and library, if any", **files)
-    _analyse(workflow, _process(workflow, compounds.dataset))
+    add_statistics(workflow, _process(workflow, compounds.dataset))
     return workflow
 
 
@@ -82,12 +83,3 @@ def _process(workflow: Workflow, raw: tuple[Output, Output]) -> tuple[Output, Ou
     ports = add("apply_factors", factors["samples"], filled["variables"], cell=(8, 1), label="Normalise").dataset
     add("write_dataset", *ports, cell=(9, 2), label="The finished table", path="results/compounds.csv")
     return ports
-
-
-def _analyse(workflow: Workflow, finished: tuple[Output, Output]) -> None:
-    add = partial(workflow.add, stage="Statistics")
-    logs = add("transform", *finished, cell=(10, 1), label="log2").dataset
-    for row, (node_id, label) in enumerate(
-        {"pca": "Overview, with QCs", "volcano": "Which compounds differ?", "hca": "What moves together?"}.items()
-    ):
-        add(node_id, *logs, cell=(11, row), label=label)

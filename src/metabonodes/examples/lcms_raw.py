@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from metabonodes.examples.lcms_simulation import Instrument, make_ions, simulate_run
+from metabonodes.examples.statistics_stage import add_statistics
 from metabonodes.formats.ms_writers import write_mzml
 from metabonodes.ms.formulas import monoisotopic_mass, parse_formula
 from metabonodes.workflow.model import Output, Workflow
@@ -58,7 +59,7 @@ def build(data_area: Path) -> Workflow:
     runs = add("find_runs", cell=(0, 1), label="Your folder here", path=RUNS)
     sheet = add("add_sample_sheet", runs["runs"], cell=(1, 1), label="Optional")
     features = add("detect_features", sheet["samples"], cell=(2, 1), label="Check the view")
-    _analyse(workflow, _process(workflow, features.dataset))
+    add_statistics(workflow, _process(workflow, features.dataset))
     return workflow
 
 
@@ -93,12 +94,3 @@ def _process(workflow: Workflow, raw: tuple[Output, Output]) -> tuple[Output, Ou
     ports = normalised["samples"], named["variables"]
     add("write_dataset", *ports, cell=(10, 2), label="The finished table", path="results/features.csv")
     return ports
-
-
-def _analyse(workflow: Workflow, finished: tuple[Output, Output]) -> None:
-    add = partial(workflow.add, stage="Statistics")
-    logs = add("transform", *finished, cell=(11, 1), label="log2").dataset
-    add("pca", *logs, cell=(12, 0), label="Overview, with QCs")
-    add("volcano", *logs, cell=(12, 1), label="What differs by group?")
-    add("pls", *logs, cell=(12, 2), label="Can groups be predicted?")
-    add("hca", *logs, cell=(12, 3), label="What moves together?")

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from metabonodes.examples.feature_simulation import SimulatedStudy, simulate_study
+from metabonodes.examples.statistics_stage import add_statistics
 from metabonodes.workflow.model import Output, Workflow
 
 FEATURES, SAMPLE_SHEET, TRUTH = "simulated_features.csv", "samples.csv", "simulated_truth.csv"
@@ -44,7 +45,7 @@ def table_workflow() -> Workflow:
     table = add("read_features", cell=(0, 1), label="Your table here", path=FEATURES)
     sheet = add("add_sample_sheet", table["samples"], cell=(1, 1), label="Your sheet here", path=SAMPLE_SHEET)
     corrected = _filter_and_correct(workflow, (sheet["samples"], table["variables"]))
-    _analyse(workflow, _complete(workflow, corrected))
+    add_statistics(workflow, _complete(workflow, corrected))
     return workflow
 
 
@@ -69,12 +70,3 @@ def _complete(workflow: Workflow, corrected: Ports) -> Ports:
     ports = normalised["samples"], named["variables"]
     add("write_dataset", *ports, cell=(11, 2), label="The finished table", path="results/features.csv")
     return ports
-
-
-def _analyse(workflow: Workflow, finished: Ports) -> None:
-    add = partial(workflow.add, stage="Statistics")
-    logs = add("transform", *finished, cell=(12, 1), label="log2").dataset
-    add("pca", *logs, cell=(13, 0), label="Overview, with QCs")
-    add("volcano", *logs, cell=(13, 1), label="What differs by group?")
-    add("pls", *logs, cell=(13, 2), label="Can groups be predicted?")
-    add("hca", *logs, cell=(13, 3), label="What moves together?")

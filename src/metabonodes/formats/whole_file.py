@@ -18,6 +18,15 @@ def refuse_existing(paths: Sequence[Path], overwrite: bool) -> None:
             raise UserError(f"'{path}' exists. Choose another place, or allow overwriting (command line: --overwrite).")
 
 
+def replace_all(drafts: Sequence[Path], paths: Sequence[Path]) -> None:
+    """Give each draft its name. On Windows a file that is open in Excel cannot be replaced, so all are tried first."""
+    for path in filter(Path.exists, paths):
+        path.open("ab").close()
+    for draft, path in zip(drafts, paths, strict=True):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.replace(path)
+
+
 @contextmanager
 def whole_files(paths: Sequence[Path], *, overwrite: bool) -> Iterator[list[Path]]:
     """Give a draft to write for each path. The drafts take their names only once all of them are complete."""
@@ -27,11 +36,11 @@ def whole_files(paths: Sequence[Path], *, overwrite: bool) -> Iterator[list[Path
         for path in paths:
             path.parent.mkdir(parents=True, exist_ok=True)
         yield drafts
-        for draft, path in zip(drafts, paths, strict=True):
-            draft.replace(path)
+        replace_all(drafts, paths)
     except OSError as error:
+        culprit = error.filename if error.filename in map(str, paths) else paths[0]
         raise UserError(
-            f"'{paths[0]}' cannot be written ({error.strerror or error}). Close it in other programs, check the free "
+            f"'{culprit}' cannot be written ({error.strerror or error}). Close it in other programs, check the free "
             "space, or choose another folder."
         ) from error
     finally:

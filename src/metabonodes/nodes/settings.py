@@ -102,9 +102,9 @@ class Setting:
 
 
 def declared_settings(settings_class: type) -> dict[str, Setting]:
-    """The settings of a dataclass by name, with the advanced ones last."""
+    """The settings of a dataclass by name, in the order of the dialog: `path` first and the advanced ones last."""
     found = {entry.name: entry.metadata["setting"] for entry in dataclasses.fields(settings_class)}
-    return dict(sorted(found.items(), key=lambda pair: pair[1].advanced))
+    return dict(sorted(found.items(), key=lambda pair: (pair[1].advanced, pair[0] != "path")))
 
 
 def number(

@@ -10,7 +10,7 @@ from pathlib import Path
 from metabonodes.errors import UserError
 from metabonodes.formats.features.text_writer import write_text
 from metabonodes.formats.parquet import write_parquet
-from metabonodes.formats.whole_file import refuse_existing
+from metabonodes.formats.whole_file import refuse_existing, replace_all
 from metabonodes.workflow.model import Output, Workflow
 from metabonodes.workflow.overrides import with_setting_everywhere
 from metabonodes.workflow.report import Report
@@ -84,9 +84,7 @@ def _publish(draft: Path, folder: Path, overwrite: bool) -> None:
     files = sorted((file for file in draft.rglob("*") if file.is_file()), key=lambda file: file == draft / REPORT)
     targets = [folder / file.relative_to(draft) for file in files]
     refuse_existing(targets, overwrite)
-    for file, target in zip(files, targets, strict=True):
-        target.parent.mkdir(parents=True, exist_ok=True)
-        file.replace(target)
+    replace_all(files, targets)
 
 
 def _keep_incomplete(error: UserError, report: Report, draft: Path) -> UserError:

@@ -82,13 +82,6 @@ def _all_or_none(paths: list[Path], dataset: Dataset, export: Export) -> Abstrac
             raise UserError(
                 f"'{min(inside)}' is raw data of these samples, and is never written to. Choose another place."
             )
-    for path in filter(Path.is_file, paths if export.overwrite else []):
-        try:  # Windows cannot replace a file that Excel has open, and the others must not be replaced without it
-            path.open("ab").close()
-        except OSError:
-            raise UserError(
-                f"'{path}' cannot be replaced. Close it in other programs, or choose another place."
-            ) from None
     return whole_files(paths, overwrite=export.overwrite)
 
 
