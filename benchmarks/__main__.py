@@ -1,66 +1,65 @@
-"""`python -m benchmarks [NAME]... [--scale N]`: each contender in a fresh process, with its time and peak memory."""
+"""Measures the heavy nodes and whole workflows beside their peers, each in a fresh process, as a Markdown table."""
 
 import argparse
 import json
 import os
+import pkgutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.measure import Measurement, find_benchmarks
+from benchmarks import cases
+from benchmarks.benchmark import Benchmark
+from benchmarks.inputs import NodeContender
+from benchmarks.measure import Measurement, benchmarks_of
 
 _MB = 1e6
+_THROUGH_KNIME = "through KNIME's backend"
 
 
-def measure(name: str, contender: str, folder: Path) -> Measurement:
-    command = [sys.executable, "-m", "benchmarks.measure", name, contender, str(folder)]
+def measure(area: str, name: str, contender: str, folder: Path) -> Measurement:
+    command = [sys.executable, "-m", "benchmarks.measure", area, name, contender, str(folder)]
     as_installed = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # an installed package has its bytecode
     subprocess.run(command, check=True, stdout=sys.stderr, env=as_installed)
     return Measurement(**json.loads((folder / "measurement.json").read_text(encoding="utf-8")))
 
 
-def row(name: str, size: str, contender: str, measured: Measurement, remark: str) -> str:
-    cells = (
-        name,
-        size,
-        contender,
-        f"{measured.wall_s:.3g}",
-        f"{measured.cpu_s:.3g}",
-        f"{measured.peak_bytes / _MB:.0f}",
-    )
-    return f"| {' | '.join(cells)} | {remark} |"
+def print_row(name: str, size: str, contender: str, measured: Measurement, *remarks: str) -> None:
+    figures = f"{measured.wall_s:.3g} | {measured.cpu_s:.3g} | {measured.peak_bytes / _MB:.0f}"
+    print(f"| {name} | {size} | {contender} | {figures} | {'; '.join(filter(None, remarks))} |", flush=True)
+
+
+def run_benchmark(area: str, benchmark: Benchmark, options: argparse.Namespace) -> None:
+    usual = None
+    for scale in (scale for scale in benchmark.scales if options.scale in (None, scale)):
+        others = list(benchmark.peers) if scale <= options.peers_up_to else []
+        others += [_THROUGH_KNIME] * (options.knime and scale == 1 and isinstance(benchmark.ours, NodeContender))
+        with tempfile.TemporaryDirectory() as temporary:
+            size = benchmark.prepare(folder := Path(temporary), scale)
+            ours = measure(area, benchmark.name, "ours", folder)
+            growth = f"{ours.wall_s / usual.wall_s:.1f} x the usual time" if usual else benchmark.target
+            bound = f"memory bound {2.5 * ours.table_bytes / _MB + 500:.0f} MB" if ours.table_bytes else ""
+            print_row(benchmark.name, size, "Metabonodes", ours, growth, bound)
+            usual = usual or ours
+            for other in others:
+                peer = measure(area, benchmark.name, other, folder)
+                ratios = f"{peer.wall_s / ours.wall_s:.3g} x our wall time", f"{peer.cpu_s / ours.cpu_s:.3g} x our CPU"
+                print_row("", "", other, peer, *ratios)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help="run the benchmarks whose names start like this")
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help="areas (the modules of benchmarks/cases), or starts of names")
     parser.add_argument("--scale", type=int, help="1 for the usual size, 10 for ten times that (default: both)")
-    parser.add_argument("--no-peers", action="store_true", help="measure Metabonodes alone")
-    parser.add_argument("--knime", action="store_true", help="repeat each node through KNIME's Python backend")
-    arguments = parser.parse_args()
+    parser.add_argument("--peers-up-to", type=int, default=10, metavar="SCALE", help="leave the peers out above it")
+    parser.add_argument("--knime", action="store_true", help="repeat each node at the usual size in KNIME's backend")
+    options = parser.parse_args()
     print("| Benchmark | Size | Contender | Wall s | CPU s | Peak MB | Remark |\n" + "| --- " * 7 + "|")
-    for name, benchmark in find_benchmarks().items():
-        if not name.startswith(tuple(arguments.names) or ""):
-            continue
-        usual = None
-        for scale in (scale for scale in benchmark.scales if arguments.scale in (None, scale)):
-            with tempfile.TemporaryDirectory() as temporary:
-                folder = Path(temporary)
-                size = benchmark.prepare(folder, scale)
-                ours = measure(name, "ours", folder)
-                remarks = [f"{ours.wall_s / usual.wall_s:.1f} x the usual time" if usual else benchmark.target]
-                if ours.table_bytes:
-                    remarks.append(f"memory bound {2.5 * ours.table_bytes / _MB + 500:.0f} MB")
-                print(row(name, size, "Metabonodes", ours, "; ".join(filter(None, remarks))), flush=True)
-                usual = usual or ours
-                others = [] if arguments.no_peers else list(benchmark.peers)
-                for other in others + ["through KNIME's backend"] * (
-                    arguments.knime and hasattr(benchmark.ours, "node_id")
-                ):
-                    peer = measure(name, other, folder)
-                    ratios = f"{peer.wall_s / ours.wall_s:.3g} x our wall time, {peer.cpu_s / ours.cpu_s:.3g} x our CPU"
-                    print(row("", "", other, peer, ratios), flush=True)
+    for area in (module.name for module in pkgutil.iter_modules(cases.__path__)):
+        for name, benchmark in benchmarks_of(area).items():
+            if area in options.names or name.startswith(tuple(options.names) or ""):
+                run_benchmark(area, benchmark, options)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,8 @@
-"""Measures one contender in this process: `python -m benchmarks.measure NAME CONTENDER FOLDER`."""
+"""Measures one contender in this process: `python -m benchmarks.measure AREA NAME CONTENDER FOLDER`."""
 
 import importlib
 import json
 import os
-import pkgutil
 import sys
 import threading
 import time
@@ -15,7 +14,7 @@ from pathlib import Path
 import psutil
 import pyarrow as pa
 
-from benchmarks import cases, inputs
+from benchmarks import inputs
 from benchmarks.benchmark import Benchmark
 
 _SAMPLE_EVERY_S = 0.05
@@ -30,11 +29,9 @@ class Measurement:
     table_bytes: int  # the largest input or output table
 
 
-def find_benchmarks() -> dict[str, Benchmark]:
-    modules = [
-        importlib.import_module(f"{cases.__name__}.{found.name}") for found in pkgutil.iter_modules(cases.__path__)
-    ]
-    return {benchmark.name: benchmark for module in modules for benchmark in getattr(module, "BENCHMARKS", ())}
+def benchmarks_of(area: str) -> dict[str, Benchmark]:
+    """Those of one module of `cases`. The others stay unimported, so that their libraries do not count as memory."""
+    return {benchmark.name: benchmark for benchmark in importlib.import_module(f"benchmarks.cases.{area}").BENCHMARKS}
 
 
 def _cpu_s() -> float:
@@ -81,8 +78,8 @@ def measure(call: Callable[[], object]) -> Measurement:
     return Measurement(wall * multiplier, cpu * multiplier, peak[0], max([table_bytes, *inputs.loaded_sizes]))
 
 
-def main(name: str, contender: str, folder: Path) -> None:
-    benchmark = find_benchmarks()[name]
+def main(area: str, name: str, contender: str, folder: Path) -> None:
+    benchmark = benchmarks_of(area)[name]
     if contender == "ours" or contender in benchmark.peers:
         call = benchmark.peers.get(contender, benchmark.ours)(folder)
     else:
@@ -93,4 +90,4 @@ def main(name: str, contender: str, folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], sys.argv[2], Path(sys.argv[3]))
+    main(sys.argv[1], sys.argv[2], sys.argv[3], Path(sys.argv[4]))

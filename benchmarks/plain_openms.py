@@ -22,11 +22,11 @@ FAAHKO = Tuning(mass_error_ppm=500, noise=1000, peak_width_s=25, shortest_trace_
 FAAHKO_FEATURES = 6388  # of the reference baseline, with pyopenms 3.6
 
 
-def plain_chain(paths: list[Path], tuning: Tuning) -> np.ndarray:
+def plain_chain(paths: list[Path], tuning: Tuning, trust_counts: bool = True) -> np.ndarray:
     """Traces, elution peaks, features, pose clustering and linking. Returns features x (m/z, time, runs)."""
     import pyopenms as oms
 
-    maps = [_features(oms, _load(oms, path), tuning) for path in paths]
+    maps = [_features(oms, _load(oms, path, trust_counts), tuning) for path in paths]
     aligner = _set(
         oms.MapAlignmentAlgorithmPoseClustering(),
         {
@@ -64,7 +64,7 @@ def _call(oms, method, given, result, *rest):
     return result
 
 
-def _load(oms, path):
+def _load(oms, path, trust_counts):
     experiment = oms.MSExperiment()
     if path.suffix.lower() != ".cdf":
         oms.MzMLFile().load(str(path), experiment)
@@ -74,9 +74,10 @@ def _load(oms, path):
     with netcdf_file(path, mmap=False) as file:
         names = ("scan_acquisition_time", "scan_index", "point_count", "mass_values", "intensity_values")
         times, starts, counts, mz, intensity = (file.variables[name].data for name in names)
-    # As the standard says, and as the reference baseline does. In faahko the counts date from before the mass range
-    # was cut, so each point is read 2.7 times. Reading each once takes half the time and gives 2,656 features.
-    for time, start, end in zip(times, starts, starts + counts, strict=True):
+    # The standard and the reference baseline trust the counts. In faahko they date from before the mass range was
+    # cut, so each point is then read 2.7 times.
+    ends = starts + counts if trust_counts else np.append(starts[1:], len(mz))
+    for time, start, end in zip(times, starts, ends, strict=True):
         spectrum = oms.MSSpectrum()
         spectrum.setRT(float(time))
         spectrum.set_peaks((mz[start:end].astype(np.float64), intensity[start:end].astype(np.float32)))

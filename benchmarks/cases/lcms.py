@@ -88,6 +88,11 @@ def plain_on_faahko(folder):
     return call
 
 
+def plain_on_faahko_read_once(folder):
+    paths = run_paths(folder)
+    return lambda: plain_chain(paths, FAAHKO, trust_counts=False)
+
+
 def prepare_table(folder, scale):
     prepare_faahko(folder, scale)
     detected = run_node("detect_features", *load_tables(folder))
@@ -129,7 +134,10 @@ if (DATA / "ms-raw" / "faahko").exists():
             "detect_features_faahko",
             prepare_faahko,
             NodeContender("detect_features"),
-            {"plain pyopenms chain, no gap filling, by the files' overstated point counts": plain_on_faahko},
+            {
+                "plain pyopenms chain, no gap filling": plain_on_faahko,
+                "the same, each point read once": plain_on_faahko_read_once,
+            },
             "at most 1.5 times the plain chain's CPU, and less wall time on two cores",
             scales=(1,),
         ),

@@ -27,6 +27,8 @@ def scheduler():
 @pytest.mark.parametrize("node", [n for n in all_nodes() if "scheduler" in n.declared_settings], ids=lambda n: n.id)
 def test_a_node_gives_the_same_tables_on_a_cluster(node, scheduler, tmp_path):
     case = load_case(node.id, tmp_path)
+    if node.id == "impute":  # of its methods, only the forest is worth sending away
+        case.settings["method"] = "random_forest"
     tasks_before = scheduler.scheduler.n_tasks
     remote = execute(node, Case(case.inputs, {**case.settings, "scheduler": scheduler.scheduler_address}))
     assert scheduler.scheduler.n_tasks > tasks_before
