@@ -12,7 +12,6 @@ dependencies:
   - pyarrow==21.*
   - scipy>=1.11
   - scikit-learn>=1.4
-  - statsmodels>=0.14
   - plotly>=6.0
   - xlsxwriter>=3.1
   - charset-normalizer>=3.3
@@ -24,6 +23,5 @@ dependencies:
   - pip:
       - nmrglue>=0.12
       - pyopenms==3.5.*
-      - pybaselines>=1.1
       - molmass>=2023.8.30
       - python-calamine>=0.4

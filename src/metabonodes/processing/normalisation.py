@@ -63,7 +63,7 @@ def common_peaks(values: np.ndarray, rows: np.ndarray, columns: np.ndarray, sign
     """
     heights, weakest, spreads = np.empty((3, len(columns)))
     for part in column_chunks((len(rows), len(columns))):
-        chunk = values[np.ix_(rows, columns[part])]
+        chunk = np.asfortranarray(values[np.ix_(rows, columns[part])])
         heights[part], weakest[part] = np.nan_to_num(quantiles(chunk, (0.5, _WEAKEST_SHARE)))
         spreads[part] = MAD_TO_SD * median(np.abs(chunk - heights[part]))
     noise = np.percentile(spreads[spreads > 0], _QUIETEST_PERCENT) if (spreads > 0).any() else 0.0

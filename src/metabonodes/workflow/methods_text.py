@@ -9,7 +9,7 @@ from metabonodes.errors import counted
 from metabonodes.workflow.counts import Count
 from metabonodes.workflow.runner import StepRun
 
-_LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "scikit-learn", "statsmodels", "nmrglue", "pyopenms", "plotly")
+_LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "scikit-learn", "nmrglue", "pyopenms", "plotly")
 _MAKES = {
     "import_nmr": "Spectra",
     "integrate_bins": "Bins",
