@@ -10,10 +10,16 @@ from metabonodes.views.page import view_page
 @contextmanager
 def open_page(browser, content, width=900, height=560):
     """A View or HTML text in a window the size of KNIME's view pane. Console errors and network requests fail."""
+    # One tab serves all tests, as a new one takes longer to load plotly than to draw with it.
+    page = browser.contexts[0].pages[0] if browser.contexts else browser.new_page()
+    page.set_viewport_size({"width": width, "height": height})
     faults = []
-    page = browser.new_page(viewport={"width": width, "height": height})
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("pageerror", lambda error: faults.append(str(error)))
+    listeners = {
+        "console": lambda message: message.type == "error" and faults.append(message.text),
+        "pageerror": lambda error: faults.append(str(error)),
+    }
+    for event, listener in listeners.items():
+        page.on(event, listener)
     page.route(lambda url: url.startswith("http"), lambda route: (faults.append(route.request.url), route.abort()))
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "page.html")
@@ -22,7 +28,9 @@ def open_page(browser, content, width=900, height=560):
             page.goto(file.as_uri())
             yield page
         finally:
-            page.close()
+            page.unroute_all()
+            for event, listener in listeners.items():
+                page.remove_listener(event, listener)
     assert faults == []
 
 

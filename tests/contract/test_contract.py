@@ -11,6 +11,7 @@ from metabonodes.dataset import Dataset
 from metabonodes.errors import CancelledError, UserError
 from metabonodes.nodes.catalogue import get_node, node_categories
 from metabonodes.tables import BOOLEAN, INTEGER, NUMBER, TEXT, take_rows, text_column, with_columns
+from metabonodes.views.page import view_fragment
 from tests.contract.running import assert_same_table, execute, load_case
 from tests.pages import each_panel, open_page
 from tests.support import ROOT
@@ -117,6 +118,8 @@ def test_it_delivers_tables_that_knime_can_hold_and_the_view_it_declares(node, u
     for index in datasets_among(node.outputs):
         assert Dataset.from_tables(*usual.tables[index : index + 2]).values.size
     assert (usual.view is not None) == bool(node.view)
+    if usual.view:
+        assert view_fragment(usual.view).count("<section") == len(usual.view.panels)
 
 
 @every_node

@@ -60,7 +60,7 @@ def test_lactate_is_told_from_threonine_alike_in_every_replicate(replicates):
 
 
 def test_intervals_cover_the_differences_between_real_mixtures_and_replicates():
-    figures = accuracy.real_intervals().drop("Bruker's report")
+    figures = accuracy.real_intervals().drop("Bruker's report", level=0)
     assert (figures["inside 95 % interval"] >= 95).all()
     assert (figures["over 25 % apart"].xs("ok", level=1) < 1).all()
 

@@ -5,6 +5,7 @@ from scipy import stats
 from metabonodes.statistics import outliers, pca
 from metabonodes.statistics.singular_vectors import leading_directions
 from metabonodes.tables import number_column
+from tests.contract.running import assert_same_table
 from tests.support import make_dataset, run_node
 
 
@@ -20,7 +21,7 @@ def test_constant_and_empty_variables_are_left_out_and_change_nothing():
     values = structured()
     padded = np.column_stack([values, np.zeros(40), np.full(40, 0.1), np.full(40, np.nan)])
     run, plain = run_node("pca", make_dataset(padded)), run_node("pca", make_dataset(values))
-    assert run["scores"].equals(plain["scores"])
+    assert_same_table(run["scores"], plain["scores"], 1e-12)  # BLAS sums in an order that depends on the width
     assert run["loadings"]["left_out"].to_pylist()[-4:] == [None, "constant", "constant", "too many gaps"]
     assert "'v31', 'v32'" in run.warnings[0]
 
