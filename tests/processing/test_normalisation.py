@@ -31,6 +31,15 @@ def test_total_area_makes_the_values_present_add_up_to_100():
     np.testing.assert_allclose(normalised.values, [[25, 75, np.nan], [20, 20, 60]])
 
 
+@pytest.mark.parametrize("node", ["total_area_factors", "pqn_factors"])
+def test_a_failed_injection_is_named_but_a_dilution_row_is_not(node):
+    samples = {"sample_id": [*"abcde", "failed", "diluted"], "sample_type": ["sample"] * 6 + ["dilution"]}
+    (warning,) = run_node(node, make_dataset(np.outer([*DILUTIONS, 1e-3, 1e-3], PROFILE), samples)).warnings
+    assert "of 1 sample" in warning
+    assert "'failed'" in warning
+    assert not run_node(node, diluted()).warnings
+
+
 def test_total_area_can_keep_the_usual_size():
     np.testing.assert_allclose(factors("total_area_factors", diluted(), scale_to="median"), DILUTIONS)
 

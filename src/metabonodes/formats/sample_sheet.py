@@ -212,4 +212,4 @@ def _remedy(ids: Sequence[str], names: Sequence[str]) -> str:
         return (
             "A spreadsheet seems to have turned ids into numbers or dates: format the column as text and retype them."
         )
-    return "Spell the ids alike, or name the sheet's id column in the settings."
+    return "Choose this study's sheet (or none), spell the ids alike, or name the sheet's id column in the settings."

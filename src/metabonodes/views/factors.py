@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from metabonodes.tables import number_column
-from metabonodes.views.theme import new_figure, plain, sample_traces
+from metabonodes.views.theme import new_figure, plain, sample_traces, with_types_for_blank_cells
 from metabonodes.views.view import Panel, View, message_view
 
 
@@ -16,9 +16,10 @@ def factor_view(samples: pa.Table) -> View:
     colour = "group" if "group" in samples.column_names else "sample_type"
     figure = new_figure("Sample (row of the table)", "Factor (logarithmic axis)", legend_title_text=plain(colour))
     figure.update_yaxes(type="log", tickformat=".3~g")
-    figure.add_traces(sample_traces(np.arange(1, len(factors) + 1), factors, samples, colour))
+    labelled = with_types_for_blank_cells(samples, colour)
+    figure.add_traces(sample_traces(np.arange(1, len(factors) + 1), factors, labelled, colour))
     caption = (
-        f"Apply Factors divides each sample by its factor. The largest is {np.nanmax(factors) / np.nanmin(factors):.3g}"
+        f"Apply Factors divides each sample by its factor. The largest is {np.nanmax(factors) / np.nanmin(factors):,.1f}"
         " times the smallest. If factors differ between your groups, normalisation shifts every variable between them."
     )
     return View([Panel("Factors", figure, caption)])

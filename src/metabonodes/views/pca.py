@@ -5,11 +5,10 @@ import pyarrow as pa
 
 from metabonodes.errors import counted
 from metabonodes.statistics.outliers import OUTLIER_LEVEL, Distances
-from metabonodes.statistics.variable_kinds import labels_or_blank
-from metabonodes.tables import TEXT, number_column, text_column, with_columns
+from metabonodes.tables import number_column, text_column
 from metabonodes.views.components import fit_panel, loadings_panels, scores_panel
 from metabonodes.views.page import read_asset
-from metabonodes.views.theme import GREY, new_figure, plain, sample_traces
+from metabonodes.views.theme import GREY, new_figure, plain, sample_traces, with_types_for_blank_cells
 from metabonodes.views.view import Panel, View
 
 
@@ -22,7 +21,7 @@ def pca_view(
     first: tuple[int, int],
 ) -> View:
     """From the node's three tables. `first` holds the numbers of the two components that are shown first."""
-    scores = _with_types_for_blank_cells(scores, colour_column)
+    scores = with_types_for_blank_cells(scores, colour_column)
     shares = dict(enumerate(number_column(summary, "r2"), 1))
     score_titles = {f"pc{number}": f"PC{number} ({100 * share:.1f} % of variance)" for number, share in shares.items()}
     fit = fit_panel(
@@ -40,14 +39,6 @@ def pca_view(
             _outlier_panel(scores, distances, colour_column),
         ]
     )
-
-
-def _with_types_for_blank_cells(scores: pa.Table, column: str) -> pa.Table:
-    """QCs seldom have a group, and the legend should call them QCs."""
-    if column not in scores.column_names or scores[column].type != TEXT:
-        return scores
-    cells, kinds = text_column(scores, column), labels_or_blank(scores, "sample_type")
-    return with_columns(scores, {column: TEXT}, {column: np.where((cells == "") & (kinds != "sample"), kinds, cells)})
 
 
 def _outlier_panel(scores: pa.Table, distances: Distances, colour_column: str) -> Panel:

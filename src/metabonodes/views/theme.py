@@ -8,7 +8,8 @@ import numpy as np
 import plotly.graph_objects as go
 import pyarrow as pa
 
-from metabonodes.tables import is_numeric, number_column, text_column
+from metabonodes.statistics.variable_kinds import labels_or_blank
+from metabonodes.tables import TEXT, is_numeric, number_column, text_column, with_columns
 
 # Okabe and Ito's palette. With more groups than colours, the symbols tell them apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
@@ -80,6 +81,15 @@ def is_continuous(table: pa.Table, column: str) -> bool:
     if column not in table.column_names or not is_numeric(table[column].type):
         return False
     return len(table[column].drop_null().unique()) > _MOST_NUMERIC_GROUPS
+
+
+def with_types_for_blank_cells(samples: pa.Table, column: str) -> pa.Table:
+    """QCs seldom have a group, and the legend should call them QCs."""
+    if column not in samples.column_names or samples[column].type != TEXT:
+        return samples
+    cells, kinds = text_column(samples, column), labels_or_blank(samples, "sample_type")
+    labels = np.where((cells == "") & (kinds != "sample"), kinds, cells)
+    return with_columns(samples, {column: TEXT}, {column: labels})
 
 
 def sample_traces(x: np.ndarray, y: np.ndarray, samples: pa.Table, colour_column: str) -> list[go.Scatter]:

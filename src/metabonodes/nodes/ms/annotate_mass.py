@@ -104,7 +104,7 @@ def run(settings: Settings, context: Context, variables: pa.Table) -> Result:
     mz = shared.read_mz(variables, settings, context)
     if np.isnan(mz).all():
         empty = table_of_rows(ANNOTATIONS, [])
-        return Result((with_best(variables, empty), empty), message_view("There is no m/z to search for."))
+        return Result((with_best(variables, empty), empty), message_view("No feature has a usable m/z."))
     features = shared.read_features(variables, mz, settings, context, "positive")
     adducts, listed = _choose_adducts(settings, context, features), _read_database(settings, context)
     database = build_database(listed)

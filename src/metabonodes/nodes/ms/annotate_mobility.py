@@ -105,7 +105,7 @@ def run(settings: Settings, context: Context, variables: pa.Table) -> Result:
     mz, ccs = shared.read_mz(variables, settings, context), shared.optional_numbers(variables, "ccs")
     if np.isnan(mz).all():
         empty = table_of_rows(_ANNOTATIONS, [])
-        return Result((_with_best(variables, empty), empty), message_view("There is no m/z to search for."))
+        return Result((_with_best(variables, empty), empty), message_view("No feature has a usable m/z."))
     listed = read_compounds(context.input_path(settings.path, "library"))
     database, library = _build_library(listed, settings, context)
     rejected = shared.report_faults(listed, database, context)

@@ -17,6 +17,7 @@ FACTOR_COLUMNS = {"factor": NUMBER, "factor_variables": INTEGER}
 WITH_FACTORS = Port("samples", "The samples with `factor`, and in `factor_variables` how many variables made it.")
 FACTOR_VIEW = "The factor of each sample, coloured by group."
 
+_EXTREME_RATIO = 20  # to the median factor; the most dilute urines lie at about 10
 _BLOCKS = {
     "auto": ("Automatic", "The 1D spectrum or its bins if there are any; else concentrations or features; else JRES."),
     "1d": ("1D spectrum", "Only the points or bins of the 1D spectrum."),
@@ -91,6 +92,18 @@ def warn_of_few_variables(dataset: Dataset, found: Factors, fewest: float, conte
         )
 
 
+def _warn_of_extreme_factors(samples: pa.Table, factors: np.ndarray, context: Context) -> None:
+    """Normalisation makes the noise of a failed injection look like a sample. Blanks and dilutions may be weak."""
+    judged = np.isfinite(factors) & ~np.isin(labels_or_blank(samples, "sample_type"), ["blank", "dilution"])
+    ratios = factors / np.median(factors[judged]) if judged.any() else factors
+    if (extreme := judged & ((ratios > _EXTREME_RATIO) | (ratios < 1 / _EXTREME_RATIO))).any():
+        context.warn(
+            f"The factor of {counted(extreme.sum(), 'sample')} is over {_EXTREME_RATIO} times above or below the "
+            f"median: {name_some(text_column(samples, 'sample_id')[extreme])}. If that is a failed measurement or an "
+            "unlabelled blank, leave it out: normalising would make its noise look like a sample."
+        )
+
+
 def factor_result(
     samples: pa.Table, found: Factors, context: Context, methods: str, citations: tuple[str, ...] = ()
 ) -> Result:
@@ -102,5 +115,6 @@ def factor_result(
             f"No factor for {counted(lacking.sum(), 'sample')}, whose values are missing or not positive: "
             f"{name_some(text_column(samples, 'sample_id')[lacking])}."
         )
+    _warn_of_extreme_factors(samples, found.factors, context)
     table = with_columns(samples, FACTOR_COLUMNS, {"factor": found.factors, "factor_variables": found.n_variables})
     return Result([table], factor_view(table), methods, citations)
