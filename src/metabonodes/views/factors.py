@@ -18,8 +18,9 @@ def factor_view(samples: pa.Table) -> View:
     figure.update_yaxes(type="log", tickformat=".3~g")
     labelled = with_types_for_blank_cells(samples, colour)
     figure.add_traces(sample_traces(np.arange(1, len(factors) + 1), factors, labelled, colour))
+    span = np.nanmax(factors) / np.nanmin(factors)
     caption = (
-        f"Apply Factors divides each sample by its factor. The largest is {np.nanmax(factors) / np.nanmin(factors):,.1f}"
-        " times the smallest. If factors differ between your groups, normalisation shifts every variable between them."
+        f"Apply Factors divides each sample by its factor. The largest is {span:,.1f} times the smallest. "
+        "If factors differ between your groups, normalisation shifts every variable between them."
     )
     return View([Panel("Factors", figure, caption)])
