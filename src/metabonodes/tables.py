@@ -79,7 +79,10 @@ def require_unique(names: Iterable[str], what: str, remedy: str) -> None:
 
 def text_column(table: pa.Table, name: str) -> np.ndarray:
     """Any column as an object array of str, with '' for missing cells. Whole numbers have no '.0'."""
-    return np.array([_as_text(cell) for cell in _column(table, name).to_pylist()], dtype=object)
+    column = _column(table, name)
+    if column.type == TEXT:  # far quicker, which tells on the points of a spectrum
+        return np.array(column.fill_null("").to_numpy(), dtype=object)
+    return np.array([_as_text(cell) for cell in column.to_pylist()], dtype=object)
 
 
 def number_column(table: pa.Table, name: str) -> np.ndarray:
