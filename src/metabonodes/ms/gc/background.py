@@ -58,9 +58,11 @@ def find_baseline(chromatograms: np.ndarray, width: float, noise: Noise) -> np.n
     """A morphological opening, which follows solvent tails and column bleed, lifted to the middle of the noise."""
     window = noise.block_scans
     calm = ndimage.uniform_filter1d(chromatograms, int(width) | 1, mode="nearest")
-    floor = ndimage.maximum_filter1d(ndimage.minimum_filter1d(calm, window, mode="nearest"), window, mode="nearest")
+    floor = ndimage.minimum_filter1d(calm, window, mode="nearest")
+    ndimage.maximum_filter1d(floor, window, output=floor, mode="nearest")  # in place: a worker's memory peaks here
+    calm -= floor
     # A low quantile of what is left, as peaks may cover most of a block. In pure noise it is 0.7 of the median.
-    lift = _steadied(np.column_stack([_quantile(part, 0.25) for part in _blocks(calm - floor, window)])) / 0.7
+    lift = _steadied(np.column_stack([_quantile(part, 0.25) for part in _blocks(calm, window)])) / 0.7
     lift = np.minimum(lift, 3 * noise.by_block / np.sqrt(width))
     centres = (np.arange(lift.shape[1]) + 0.5) * window
     for row in np.flatnonzero(lift.any(axis=1)):
@@ -110,7 +112,7 @@ def _block_noise(block: np.ndarray, lag: int, least: float) -> tuple[np.ndarray,
 
 
 def _quantile(values: np.ndarray, share: float) -> np.ndarray:
-    return np.sort(values)[:, int(share * values.shape[1])]
+    return np.sort(values)[:, int(share * values.shape[1])].copy()  # a view would keep the whole block alive
 
 
 def _blocks(values: np.ndarray, size: int) -> list[np.ndarray]:

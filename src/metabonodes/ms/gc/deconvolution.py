@@ -117,7 +117,8 @@ def deconvolute(run: MsRun, detection: Detection) -> DeconvolutedRun:
     """Find the compounds of a centroided run, each with its elution profile and its spectrum."""
     survey, matrix = _survey(run, detection)
     noise = survey.noise
-    signal = matrix.signal - find_baseline(matrix.signal, survey.width, noise)
+    signal = find_baseline(matrix.signal, survey.width, noise)
+    np.subtract(matrix.signal, signal, out=signal)
     smoothed = smooth(signal, survey.width)
     peaks = find_ion_peaks(smoothed, matrix.signal, noise, survey.width, survey.ceiling)
     scatter = measure_scatter(peaks)
