@@ -40,6 +40,17 @@ def test_a_failed_injection_is_named_but_a_dilution_row_is_not(node):
     assert not run_node(node, diluted()).warnings
 
 
+def test_pqn_finds_the_dilutions_of_over_a_thousand_spectra_in_any_row_order():
+    random, ppm = np.random.default_rng(0), np.linspace(9, 1, 400)
+    dilutions = random.lognormal(0, 0.4, 1500)
+    values = np.outer(dilutions, 100 * np.maximum(np.sin(5 * ppm), 0)) + random.normal(0, 0.1, (1500, 400))
+    samples, variables = make_dataset(values, variables={"block": ["1d"] * 400, "ppm": ppm}).to_tables()
+    found = number_column(run_node("pqn_factors", samples, variables)["samples"], "factor")
+    np.testing.assert_allclose(found, dilutions / np.median(dilutions), rtol=0.005)
+    backwards = run_node("pqn_factors", samples.take(np.arange(1500)[::-1]), variables)["samples"]
+    np.testing.assert_allclose(number_column(backwards, "factor")[::-1], found, rtol=1e-12)
+
+
 def test_total_area_can_keep_the_usual_size():
     np.testing.assert_allclose(factors("total_area_factors", diluted(), scale_to="median"), DILUTIONS)
 

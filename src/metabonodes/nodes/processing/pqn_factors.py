@@ -18,6 +18,7 @@ from metabonodes.tables import with_fields
 
 FEW_VARIABLES = 10
 _EMPTY_SHARE = 0.1  # of the median total; such a spectrum, perhaps a blank without its label, shows no peaks
+_ENOUGH_FOR_PEAKS = 1000  # spectra; more would not judge noise and common peaks any better
 _DIETERLE = (
     "Dieterle F, Ross A, Schlotterbeck G, Senn H (2006). Probabilistic quotient normalization as robust method to "
     "account for dilution of complex biological mixtures. Anal Chem 78, 4281-4290."
@@ -116,10 +117,14 @@ def _reference_rows(
             return qcs, counted(len(qcs), "QC")
         context.warn("No sample has the sample_type 'qc', so all samples make the reference.")
     if settings.reference == "subset" and settings.subset_size < len(study):
-        by_id = study[np.argsort(dataset.sample_ids[study])]  # so that sorting the table draws the same samples
-        rows = np.random.default_rng(settings.seed).choice(by_id, settings.subset_size, replace=False)
+        rows = _draw(dataset, study, settings.subset_size, settings.seed)
         return rows, f"{counted(len(rows), 'sample')} drawn at random"
     return study, counted(len(study), "sample")
+
+
+def _draw(dataset: Dataset, rows: np.ndarray, size: int, seed: int) -> np.ndarray:
+    by_id = rows[np.argsort(dataset.sample_ids[rows])]  # so that sorting the table draws the same samples
+    return np.random.default_rng(seed).choice(by_id, size, replace=False)
 
 
 def _informative(
@@ -134,6 +139,8 @@ def _informative(
     needed = max(settings.minimum_presence_percent / 100 * len(study), min(len(study), 2))
     chosen = usable & (reference > 0) & (normalisation.presence(dataset.values, study) >= needed)
     blocks, filled = spectral_blocks(dataset.variables), study[totals > _EMPTY_SHARE * np.median(totals)]
+    if len(filled) > _ENOUGH_FOR_PEAKS:
+        filled = np.sort(_draw(dataset, filled, _ENOUGH_FOR_PEAKS, seed=0))
     for block in set(blocks[chosen]) - {""} if settings.minimum_signal_to_noise else ():
         points = np.flatnonzero(usable & (blocks == block))
         chosen[points] &= normalisation.common_peaks(dataset.values, filled, points, settings.minimum_signal_to_noise)
