@@ -87,11 +87,7 @@ class Dataset:
 
     @property
     def sample_types(self) -> np.ndarray:
-        """Each row's `sample_type` in lower case; 'sample' where none is given."""
-        if "sample_type" not in self.samples.column_names:
-            return np.full(len(self.samples), "sample", dtype=object)
-        kinds = text_column(self.samples, "sample_type")
-        return np.array([kind.strip().lower() or "sample" for kind in kinds], dtype=object)
+        return read_sample_types(self.samples)
 
     @property
     def included(self) -> np.ndarray:
@@ -181,6 +177,13 @@ def _check_pairing(samples: pa.Table, variables: pa.Table) -> None:
             f"The samples table (layout {name_some(written_for)}) does not belong to the variables table (layout "
             f"{name_some(described)}). Take both from the last node that changed the variables."
         )
+
+
+def read_sample_types(samples: pa.Table) -> np.ndarray:
+    """Each row's `sample_type` in lower case; 'sample' where none is given."""
+    if "sample_type" not in samples.column_names:
+        return np.full(len(samples), "sample", dtype=object)
+    return np.array([kind.strip().lower() or "sample" for kind in text_column(samples, "sample_type")], dtype=object)
 
 
 def _read_positions(variables: pa.Table) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import json
 import re
-import zipfile
 from xml.etree import ElementTree
 
 import pytest
@@ -68,8 +67,7 @@ def test_its_paths_are_relative(name):
 
 @every_example
 def test_its_nodes_and_stage_boxes_do_not_overlap(name):
-    with zipfile.ZipFile(published(name)) as archive:
-        root = ElementTree.fromstring(archive.read(f"{name}/workflow.knime"))
+    root = ElementTree.fromstring(read_members(published(name))[f"{name}/workflow.knime"])
     numbers = [
         {entry.get("key"): int(entry.get("value")) for entry in config if entry.get("type") == "xint"}
         for config in root.iterfind(".//{*}config")

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from metabonodes.dataset import Dataset
+from metabonodes.dataset import Dataset, read_sample_types
 from metabonodes.errors import UserError, counted, name_some
 from metabonodes.nodes.context import Context
 from metabonodes.nodes.declaration import Port, Result
@@ -94,7 +94,7 @@ def warn_of_few_variables(dataset: Dataset, found: Factors, fewest: float, conte
 
 def _warn_of_extreme_factors(samples: pa.Table, factors: np.ndarray, context: Context) -> None:
     """Normalisation makes the noise of a failed injection look like a sample. Blanks and dilutions may be weak."""
-    judged = np.isfinite(factors) & ~np.isin(labels_or_blank(samples, "sample_type"), ["blank", "dilution"])
+    judged = np.isfinite(factors) & ~np.isin(read_sample_types(samples), ["blank", "dilution"])
     ratios = factors / np.median(factors[judged]) if judged.any() else factors
     if (extreme := judged & ((ratios > _EXTREME_RATIO) | (ratios < 1 / _EXTREME_RATIO))).any():
         context.warn(
