@@ -12,6 +12,7 @@ dependencies:
   - pyarrow==21.*
   - scipy>=1.11
   - scikit-learn>=1.4
+  - numba>=0.60
   - plotly>=6.0
   - xlsxwriter>=3.1
   - charset-normalizer>=3.3

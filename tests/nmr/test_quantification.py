@@ -219,7 +219,7 @@ def test_the_flags_travel_on_as_the_status_of_each_value():
 
 
 def test_processes_give_the_same_as_one_thread():
-    spectra = spectra_of([{"Creatinine": 1.0 + i} for i in range(24)], step_ppm=0.0005)
+    spectra = spectra_of([{"Creatinine": 1.0 + i / 4} for i in range(61)], step_ppm=0.0005)
     library = library_table([signal for signal in urine_library() if signal.metabolite == "Creatinine"])
     one, two = (run_node("quantify_metabolites", spectra, library, worker_count=count) for count in (1, 2))
     assert one["results"].equals(two["results"])

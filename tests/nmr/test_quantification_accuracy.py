@@ -33,10 +33,6 @@ def test_creatinine_is_right_where_a_drug_misled_the_report():
     assert accuracy.misreported_creatinine().tolist() == pytest.approx([0.78, 0.36], rel=0.05)
 
 
-def missed(name, figure):
-    return pytest.param(name, marks=pytest.mark.xfail(strict=True, reason=f"The target is missed: {figure}."))
-
-
 @pytest.fixture(scope="module")
 def replicates():
     return accuracy.replicates()
@@ -45,10 +41,8 @@ def replicates():
 @pytest.mark.parametrize(
     "name",
     [
-        *["Citrate", "Hippurate", "Glycine", "Alanine", "Formate", "Acetate"],
+        *["Creatinine", "Citrate", "Hippurate", "Glycine", "Alanine", "Formate", "Acetate", "Taurine"],
         *["Proline betaine", "Acetoacetate", "Dimethylglycine", "Succinate", "Tartrate", "Betaine"],
-        missed("Creatinine", "1.495 against 1.490 %"),
-        missed("Taurine", "2.0 against 1.7 %"),
     ],
 )
 def test_replicates_are_as_precise_as_brukers(replicates, name):
@@ -60,7 +54,7 @@ def test_the_main_metabolites_repeat_within_the_stated_precision(replicates):
     assert (replicates["RSD %"][MAIN] < 4).all()
 
 
-@pytest.mark.parametrize("name", [missed(name, "5.1 %") if name == "Acetate" else name for name in MAIN])
+@pytest.mark.parametrize("name", MAIN)
 def test_mixtures_lie_midway_between_their_parents(replicates, name):
     assert replicates["worst mixture %"][name] <= 5
 

@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+from metabonodes.nmr.library import built_in_library
+from metabonodes.nmr.quantification.study import quantify
+from metabonodes.parallel import Workers
 from validation import quantification_additions as additions
 from validation import quantification_blood as blood
 from validation.nmr_import import imported
@@ -61,6 +64,13 @@ def test_plasma_agrees_with_brukers_reports():
     assert (blood.plasma_ok_errors() > 0.3).mean() <= 0.1
 
 
+def test_the_lines_of_blood_are_not_taken_to_be_as_broad_as_its_bound_tsp():
+    spectra = blood.imported("nmr-blood/plasma_smolesy_600")
+    found = quantify(spectra, built_in_library("blood")[:3], workers=Workers(1))
+    assert found.reference_broadened.all()
+    assert max(each.reference.width_hz for each in found.measurements) < 2
+
+
 def test_formate_that_has_not_relaxed_is_not_ok_and_its_interval_reaches_the_report():
     formate = blood.plasma().xs("Formate", level=1)
     assert "ok" not in set(formate["flag"])
@@ -82,6 +92,12 @@ def test_a_cpmg_is_calibrated_by_the_noesy_of_its_tube():
 def test_caffeine_in_media_is_within_a_tenth_once_dss_has_relaxed_and_a_fifth_without():
     assert blood.caffeine_recovery(standard_t1_s=3.5).between(0.9, 1.1).all()
     assert blood.caffeine_recovery().between(1, 1.2).all()
+
+
+def test_the_intervals_of_caffeine_hold_the_amount_that_was_added():
+    caffeine = blood.medium().xs("Caffeine", level=1)
+    assert (caffeine["lower_95_mm"] < blood.CAFFEINE_MM).all()
+    assert (caffeine["upper_95_mm"] > blood.CAFFEINE_MM).all()
 
 
 def test_spent_medium_has_no_glucose_that_is_ok_and_keeps_its_formate():

@@ -124,6 +124,31 @@ def test_a_standard_that_has_not_relaxed_is_made_up_for():
     assert "repetition_time_s" in quantify(spectra_of([URINE]), standard_t1_s=3).warnings[0]
 
 
+def test_without_its_t1_the_interval_still_holds_the_truth_behind_a_saturated_standard():
+    spectra = spectra_of([URINE], repetition_time_s=[4.0])
+    saturated = spectra.values.copy()
+    saturated[:, spectra.variables["ppm"].to_numpy() < 0.3] *= 1 - np.exp(-4 / 3.2)
+    creatinine = results(spectra.with_values(saturated)).loc["Creatinine"]
+    assert creatinine["concentration_mm"] > 1.3 * 8
+    assert creatinine["lower_95_mm"] < 8
+
+
+def test_a_small_peak_is_not_vouched_for_where_a_large_one_may_have_gone_to_the_wrong_compound():
+    on_sarcosine = (2.746, 6, SINGLE)
+    spectra = spectra_of([{(2.726, 6, SINGLE): 0.1, on_sarcosine: 2}])
+    dimethylamine = with_library(spectra, ["Dimethylamine", "Sarcosine"]).loc["Dimethylamine"]
+    assert dimethylamine["flag"] == "overlapped"
+    assert dimethylamine["upper_95_mm"] > 2
+
+
+def test_a_value_changes_smoothly_as_an_unknown_shoulder_grows():
+    shoulders_mm = np.linspace(0.02, 0.3, 29)
+    spectra = spectra_of([{"Formate": 1, (8.4645, 1, SINGLE): mm} for mm in shoulders_mm])
+    found_mm = with_library(spectra, ["Formate"])["concentration_mm"].to_numpy()
+    assert np.abs(np.diff(found_mm)).max() < 0.03
+    assert found_mm == pytest.approx(1, abs=0.15)
+
+
 def corrected(tmp_path, rows, method="fit"):
     (tmp_path / "corrections.csv").write_text("Sample;Compound;Shift\n" + rows, encoding="utf-8")
     return quantify(spectra_of([MOVED_ACETATE] * 2), corrections_path=str(tmp_path / "corrections.csv"), method=method)

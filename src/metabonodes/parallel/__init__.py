@@ -4,7 +4,7 @@ Results come in the order of the items, and only a few are computed ahead, so me
 The function and the items must be picklable (a module-level function, or a `functools.partial` of one).
 """
 
-from metabonodes.parallel.mapping import Workers, map_in_processes, map_in_threads
+from metabonodes.parallel.mapping import Workers, map_in_processes, map_in_threads, map_where_it_pays
 from metabonodes.parallel.outcome import Failure
 
-__all__ = ["Failure", "Workers", "map_in_processes", "map_in_threads"]
+__all__ = ["Failure", "Workers", "map_in_processes", "map_in_threads", "map_where_it_pays"]

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
@@ -47,6 +47,16 @@ def map_in_processes(
 ) -> Iterator[Value | Failure]:
     """For work that holds the interpreter's lock or may crash. A worker takes about half a second to start."""
     return _map(_process_pool, function, items, progress, workers)
+
+
+def map_where_it_pays(
+    function: Callable[[Item], Value], items: Sequence[Item], progress: Progress, workers: Workers, per_process: int
+) -> Iterator[Value | Failure]:
+    """For work that holds the interpreter's lock, of which it takes `per_process` items to repay a worker's start."""
+    count = workers.local_count(len(items) // per_process)
+    if workers.scheduler or count > 1:
+        return map_in_processes(function, items, progress, replace(workers, count=count))
+    return map_in_threads(function, items, progress, Workers(1))
 
 
 def _map(

@@ -9,6 +9,7 @@ from metabonodes.nmr.quantification.reference_peak import REFERENCE_PROTONS
 
 ERETIC = "eretic"
 STANDARD = "standard"
+USUAL_REFERENCE_T1_S = 3.5  # a round figure for TSP and DSS in water. It widens intervals, and changes no value.
 
 
 class Calibration(NamedTuple):

@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metabonodes.nmr.quantification.reading import DETECTION_SIGMAS, Readings
+from metabonodes.nmr.quantification.model import (
+    DETECTION_SIGMAS,
+    HIDDEN_MISFIT,
+    LARGEST_OK_ERROR,
+    SIGNAL_SPREAD,
+    TAIL_ERROR,
+    Z_95,
+)
+from metabonodes.nmr.quantification.reading import Readings
 
 OK = "ok"
 BELOW_LIMIT = "below_limit"
@@ -14,12 +22,6 @@ SIGNALS_DISAGREE = "signals_disagree"
 NOT_MEASURED = "not_measured"
 # In rising order of doubt.
 FLAGS = (OK, BELOW_LIMIT, POOR_FIT, OVERLAPPED, SIGNALS_DISAGREE, NOT_MEASURED)
-
-_BETWEEN_SIGNALS = 0.05  # relaxation and water suppression differ between the signals of one molecule
-_DISAGREEMENT = 1.15  # three times that, beyond their errors
-_FADING = 4  # a signal's error grows by this many times what it exceeds the lowest by
-_LARGEST_OK_ERROR = 0.2  # relative, beyond what noise may explain; only neighbours make a value less certain
-_COMMON_ERROR = 0.025  # of the line shape, which no number of signals averages out
 
 
 class Amounts(NamedTuple):
@@ -48,16 +50,18 @@ def combine_signals(readings: Readings, protons: np.ndarray, is_confirmed: np.nd
     amount = np.where(measured, readings.area / protons, 0.0)
     own_error = np.where(measured, readings.error / protons, np.inf)
     limits = np.where(measured, readings.limit / protons, np.inf)
-    error = np.hypot(own_error, _BETWEEN_SIGNALS * amount)
-    most = (amount + 2 * error).min(axis=1, keepdims=True)
-    precision = 1 / (error**2 + (_FADING * np.maximum(amount - most, 0)) ** 2)
+    error = np.hypot(own_error, SIGNAL_SPREAD * amount)
+    most = (amount + Z_95 * error).min(axis=1, keepdims=True)
+    precision = 1 / (error**2 + (HIDDEN_MISFIT * np.maximum(amount - most, 0)) ** 2)
     with np.errstate(invalid="ignore", divide="ignore"):  # where no signal was measured
         weights = precision / precision.sum(axis=1, keepdims=True)
         mean = (weights * amount).sum(axis=1)
         scatter = (weights * (amount - mean[:, None]) ** 2).sum(axis=1)
-        variance = np.nansum((weights * own_error) ** 2, axis=1) + scatter + (_COMMON_ERROR * mean) ** 2
+        variance = np.nansum((weights * own_error) ** 2, axis=1) + scatter + (TAIL_ERROR * mean) ** 2
         limit = limits.min(axis=1)
-        too_high = amount - 2 * own_error > _DISAGREEMENT * (amount + 2 * own_error).min(axis=1, keepdims=True)
+        too_high = amount - Z_95 * own_error > (1 + DETECTION_SIGMAS * SIGNAL_SPREAD) * (amount + Z_95 * own_error).min(
+            axis=1, keepdims=True
+        )
         confirming = (amount > limits) & ~too_high
         # A signal that stands higher under a known neighbour contradicts nothing.
         disagree = (too_high & (amount > limits) & (readings.overlapped == 0)).any(axis=1)
@@ -69,7 +73,7 @@ def combine_signals(readings: Readings, protons: np.ndarray, is_confirmed: np.nd
     if is_confirmed is not None:
         is_alone &= ~is_confirmed
     overlapped = mostly(readings.overlapped) | (mostly(readings.ambiguous) & is_alone)
-    overlapped |= np.sqrt(variance) > np.hypot(_LARGEST_OK_ERROR * mean, limit / DETECTION_SIGMAS)
+    overlapped |= np.sqrt(variance) > np.hypot(LARGEST_OK_ERROR * mean, limit / DETECTION_SIGMAS)
     flag = np.select(
         [~any_measured, mean <= limit, disagree, overlapped, mostly(readings.poor_fit)],
         [NOT_MEASURED, BELOW_LIMIT, SIGNALS_DISAGREE, OVERLAPPED, POOR_FIT],

@@ -7,13 +7,12 @@ import numpy as np
 
 from metabonodes.nmr.library import Signal
 from metabonodes.nmr.quantification.combining import BELOW_LIMIT, NOT_MEASURED, OK, Amounts
-from metabonodes.nmr.quantification.identity import Evidence, judge_compound
+from metabonodes.nmr.quantification.identity import Evidence, Verdict, judge_compound
 from metabonodes.nmr.quantification.integration import from_jres
 from metabonodes.nmr.quantification.measuring import Measurement
+from metabonodes.nmr.quantification.model import DOMINANT, Z_95
 from metabonodes.nmr.quantification.reading import Reading, Readings
 from metabonodes.nmr.quantification.upper_limits import largest_candidate, with_doubtful_peaks
-
-Z_95 = 1.96
 
 
 class Compounds(NamedTuple):
@@ -47,25 +46,23 @@ def assess_compounds(
         readings = from_jres(readings)
     names = [*dict.fromkeys(signal.metabolite for signal in signals if signal.quantify)]
     members = [[index for index, signal in enumerate(signals) if signal.metabolite == name] for name in names]
-    in_library = {signal.metabolite.casefold() for signal in signals}
-    verdicts = []
+    offsets_hz = np.nan_to_num([each.offset_hz if each else np.nan for each in measurements])
+    found_ppm = (readings.centre_hz - offsets_hz[:, None]) / spectrometer_mhz[:, None]
+
+    # A peak that may have gone to the wrong compound is a candidate for the others, and can cast doubt on them.
     is_mistakable = np.zeros(readings.area.shape, bool)
-    for name, own in zip(names, members, strict=True):
-        own_signals = [signals[index] for index in own]
-        verdict = judge_compound(
-            own_signals, readings.of_signals(own), evidence.of_signals(own), in_library, name == standard
-        )
+    for own, verdict in zip(members, _judge_all(signals, members, readings, evidence, standard), strict=True):
         is_mistakable[:, own] = verdict.is_mistakable[:, None]
-        verdicts.append(verdict)
+    evidence = with_doubtful_peaks(evidence, signals, readings, is_mistakable, found_ppm)
+    is_dominated = evidence.candidate_area > DOMINANT * readings.area
+    readings = readings._replace(ambiguous=np.where(is_dominated, 1.0, readings.ambiguous))
+    verdicts = _judge_all(signals, members, readings, evidence, standard)
     amounts = Amounts(*map(np.column_stack, zip(*(verdict.amounts for verdict in verdicts), strict=True)))
     if method != "kimble":
         amounts = amounts._replace(jres_used=_in_any_signal(evidence.is_guided, members))
     reasons = np.column_stack([verdict.reason for verdict in verdicts])
     is_corrected = _in_any_signal(evidence.is_corrected, members)
 
-    offsets_hz = np.nan_to_num([each.offset_hz if each else np.nan for each in measurements])
-    found_ppm = (readings.centre_hz - offsets_hz[:, None]) / spectrometer_mhz[:, None]
-    evidence = with_doubtful_peaks(evidence, signals, readings, is_mistakable, found_ppm)
     protons = np.array([signal.protons for signal in signals])
     quantifying = [[index for index in own if signals[index].quantify] for own in members]
     candidates = [largest_candidate(evidence.of_signals(own), protons[own]) for own in quantifying]
@@ -84,6 +81,22 @@ def assess_compounds(
         is_moved=_in_any_signal(evidence.is_moved, members),
         is_corrected=is_corrected,
     )
+
+
+def _judge_all(
+    signals: Sequence[Signal], members: Sequence[list[int]], readings: Readings, evidence: Evidence, standard: str
+) -> list[Verdict]:
+    in_library = {signal.metabolite.casefold() for signal in signals}
+    return [
+        judge_compound(
+            [signals[index] for index in own],
+            readings.of_signals(own),
+            evidence.of_signals(own),
+            in_library,
+            is_added=signals[own[0]].metabolite == standard,
+        )
+        for own in members
+    ]
 
 
 def _in_any_signal(marks: np.ndarray, members: Sequence[list[int]]) -> np.ndarray:

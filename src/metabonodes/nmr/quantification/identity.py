@@ -14,13 +14,11 @@ from metabonodes.nmr.quantification.combining import (
     Amounts,
     combine_signals,
 )
-from metabonodes.nmr.quantification.expectation import SAME_AMOUNT, Expectation
+from metabonodes.nmr.quantification.expectation import Expectation
 from metabonodes.nmr.quantification.locating import Place
+from metabonodes.nmr.quantification.model import SAME_AMOUNT
 from metabonodes.nmr.quantification.reading import LocalBlank, Readings
 from metabonodes.nmr.quantification.reference_peak import Prepared
-
-_MISSING = 0.5  # a signal is missing where less than this share of it fits under the spectrum
-_VISIBLE = 2.0  # detection limits; a smaller signal neither confirms nor contradicts
 
 _REASONS = {
     SIGNALS_DISAGREE: "Its signals give different amounts, and the lowest was taken.",
@@ -90,7 +88,7 @@ def judge_compound(
 
     is_read = np.isfinite(readings.area)
     areas = np.where(is_read, readings.area, evidence.peak_area)
-    is_visible = np.where(is_read, areas > readings.limit, expected_areas > _VISIBLE * evidence.limit)
+    is_visible = np.where(is_read, areas > readings.limit, expected_areas > SAME_AMOUNT**2 * evidence.limit)
     agrees = is_visible & (areas < SAME_AMOUNT * expected_areas) & (areas > expected_areas / SAME_AMOUNT)
     is_confirmed = is_known | ((agrees & ~is_read).any(axis=1) & (agrees & is_read).any(axis=1))
     amounts = combine_signals(read, protons[quantifying], is_confirmed)
@@ -98,7 +96,7 @@ def judge_compound(
 
     may_be_far = (is_moved | is_corrected)[:, None] | np.array([_titrates(signal) for signal in signals])
     room = np.where(may_be_far, np.fmax(evidence.room_area, evidence.possible_area), evidence.room_area)
-    is_missing = is_visible & ~is_read & (room < _MISSING * expected_areas)
+    is_missing = is_visible & ~is_read & (room < expected_areas / SAME_AMOUNT**2)
     lacking = [_lacking_look_alikes(signal, in_library) for signal in signals]
     is_distinct = np.array([not names for names in lacking])
     look_alikes = " or ".join(dict.fromkeys(name for index in quantifying for name in lacking[index]))

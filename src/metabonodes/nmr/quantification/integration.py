@@ -4,23 +4,27 @@ Verhoeven, Giera and Mayboroda, Anal. Chim. Acta 2018, 1044, 66-76. We align eac
 rather than to the other spectra, and make up for the tails that the interval cuts off.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.stats import median_abs_deviation
 
 from metabonodes.nmr.quantification.expectation import Expectation
 from metabonodes.nmr.quantification.locating import Place, less_located
+from metabonodes.nmr.quantification.model import (
+    DOMINANT,
+    FLANK_WIDTHS,
+    INTERVAL_WIDTHS,
+    SAME_AMOUNT,
+    SHAPE_ERROR,
+    Z_95,
+)
 from metabonodes.nmr.quantification.reading import Picture, Reading, Readings, measure_blank
 from metabonodes.nmr.quantification.reference_peak import Prepared
 from metabonodes.nmr.quantification.trace import Trace, valley_baseline
 
-MIN_SCALING_SAMPLES = 3
-_INTERVAL_WIDTHS = 1.5  # to either side of each line
-_VALLEY_WIDTHS = 5.0  # how far beyond the outer lines the valleys are sought
-_MODEL_ERROR = 0.04  # of the area, for the tails that are made up
-_OVERLAPPED = 0.35  # of the integral, beyond the sharp multiplet
-_FOREIGN = 2.5  # an integral of this many times the sharp multiplet is mostly something else
-_MAD_TO_SD = 1.4826
+MIN_SCALING_SAMPLES = 3  # the fewest that have a median and a scatter
 
 
 def integrate_signals(
@@ -36,10 +40,10 @@ def integrate_signals(
 
 def _integrate(expected: Expectation, place: Place, spectrum: Prepared, unassigned: Trace) -> tuple[Reading, Picture]:
     centre_hz = place.centre_hz
-    half_hz = expected.reach_hz + _VALLEY_WIDTHS * expected.width_hz
+    half_hz = expected.reach_hz + FLANK_WIDTHS * expected.width_hz
     hz, heights = spectrum.trace.cut(centre_hz - half_hz, centre_hz + half_hz)
     distance_hz = np.abs(hz - centre_hz - expected.lines.splitting_hz[:, None]).min(axis=0)
-    inside = np.clip((_INTERVAL_WIDTHS * expected.width_hz - distance_hz) / spectrum.trace.step_hz + 0.5, 0, 1)
+    inside = spectrum.trace.share_within(distance_hz, INTERVAL_WIDTHS * expected.width_hz)
     ideal = expected.lines.at(hz - centre_hz, expected.signal.extra_width_hz, expected.gaussian)
     baseline, ideal_baseline = (valley_baseline(hz, curve, centre_hz, expected.reach_hz) for curve in (heights, ideal))
     weights = inside / (inside @ (ideal - ideal_baseline))
@@ -50,11 +54,11 @@ def _integrate(expected: Expectation, place: Place, spectrum: Prepared, unassign
     # What the interval holds beyond the sharp multiplet may well be a neighbour's.
     surplus = max(area - place.area, 0.0)
     reading = Reading(
-        area,
-        float(np.linalg.norm([thermal, blank.error_of(area), surplus / 2, _MODEL_ERROR * area, place.doubt_area])),
-        max(blank.limit(thermal), area - _FOREIGN * place.area, place.contested_area(place.area)),
-        centre_hz,
-        overlapped=surplus > _OVERLAPPED * area,
+        area=area,
+        error=math.hypot(thermal, blank.error_of(area), surplus / Z_95, SHAPE_ERROR * area, place.doubt_area),
+        limit=max(blank.limit(thermal), area - DOMINANT * place.area, place.contested_area(place.area)),
+        centre_hz=centre_hz,
+        overlapped=area > SAME_AMOUNT * place.area,
         ambiguous=place.is_doubtful or blank.casts_doubt_on(area),
     )
     taken = inside * (heights - baseline)
@@ -71,7 +75,7 @@ def _scale_jres(areas: np.ndarray, jres_areas: np.ndarray, usable: np.ndarray) -
         return np.nan, np.nan
     order = np.argsort(-np.minimum(*(each[usable] / np.median(each[usable]) for each in (areas, jres_areas))))
     logs = np.log(areas[usable] / jres_areas[usable])[order[: max(MIN_SCALING_SAMPLES, len(order) // 2)]]
-    return float(np.exp(np.median(logs))), float(_MAD_TO_SD * np.median(np.abs(logs - np.median(logs))))
+    return float(np.exp(np.median(logs))), float(median_abs_deviation(logs, scale="normal"))
 
 
 def from_jres(readings: Readings) -> Readings:

@@ -7,34 +7,37 @@ amount, so that they take no more and no less than their share out of their neig
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from metabonodes.nmr.library import DEUTERIUM_TRIPLET
 from metabonodes.nmr.quantification.expectation import Expectation, compounds_of
 from metabonodes.nmr.quantification.locating import Place
-from metabonodes.nmr.quantification.peak_model import AREA, EXPECTED, SPREAD, START, Fit, Multiplet, fit_stretches
+from metabonodes.nmr.quantification.model import (
+    COUPLING_SPREAD,
+    FLANK_WIDTHS,
+    FLAW,
+    GAUSSIAN_SPREAD,
+    HIDDEN_MISFIT,
+    LARGEST_COUPLING_HZ,
+    NEIGHBOURHOOD_HZ,
+    RESOLUTION_WIDTHS,
+    SIGNAL_SPREAD,
+    WIDTH_SPREAD,
+    Z_95,
+)
+from metabonodes.nmr.quantification.peak_model import (
+    AREA,
+    FIXED,
+    START,
+    Fit,
+    Multiplet,
+    area_prior,
+    prior,
+    width_prior,
+)
 from metabonodes.nmr.quantification.reference_peak import Prepared
-from metabonodes.nmr.quantification.region import MOST_STEPS, Region, Survey
-
-_TOUCHING_HZ = 6.0  # multiplets with less between them share a fit
-_LONGEST_GROUP_HZ = 80.0  # keeps each fit small, however dense the library
-_MARGIN_HZ = 2.0
-_MARGIN_WIDTHS = 5.0  # beyond the outermost lines, to hold the baseline
-_SAME_AMOUNT = 0.1  # relative standard deviation between the signals of one compound
-# Standard deviations of the priors. What the library allows for unresolved couplings is less certain than the shim.
-_WIDTH_SPREAD = 0.06  # of the reference's width
-_WIDTH_SPREAD_ON_BACKGROUND = 0.02  # there, a line that may widen also takes in the humps of protein under it
-_EXTRA_WIDTH_SPREAD = 0.1  # of the library's extra width
-_GAUSSIAN_SPREAD = 0.04
-_GAUSSIAN_SPREAD_PER_HZ = 0.15  # for each Hz of extra width, up to 1
-_COUPLING_SPREAD = 0.007  # relative
-_TWIN_COUPLING_SPREAD = 0.002  # twins that may stretch can pass for each other, and for any blend of the two
-_COUPLING_LIMIT = 0.06
-_MISFIT_PER_ODDS = 4.0  # twice the 2 of independent points, as neighbouring ones share their errors
-_LEAST_SWAP_ODDS = 0.01
-_BLEND_OFFSET_WIDTHS = 0.2
+from metabonodes.nmr.quantification.region import Region, Survey
 
 
 @dataclass(frozen=True)
@@ -49,22 +52,9 @@ class RegionFit:
     fit: Fit
     neighbours: Sequence[int] = ()
 
-
-class _Assignment(NamedTuple):
-    """One way to start a region's fit: the place of each signal, and the logarithm of its prior odds."""
-
-    places: dict[int, Place]
-    log_odds: float = 0.0
-    swapped: tuple[int, ...] = ()
-
-
-class _Group(NamedTuple):
-    """The signals that are read from one region. Their `neighbours` follow them in each assignment."""
-
-    members: list[int]
-    neighbours: list[int]
-    region: Region
-    assignments: list[_Assignment]
+    @property
+    def signals(self) -> list[int]:
+        return [*self.members, *self.neighbours]
 
 
 def is_read(expected: Expectation) -> bool:
@@ -74,62 +64,44 @@ def is_read(expected: Expectation) -> bool:
 
 def fit_regions(expectations: Sequence[Expectation], places: Sequence[Place], spectrum: Prepared) -> list[RegionFit]:
     """Fit each group of touching signals."""
-    groups = _groups(expectations, places, spectrum)
-    located = _amounts(expectations, [place.area for place in places])
-    stretches = []
-    for group in groups:
-        for assignment in group.assignments:
-            known = [_multiplet(expectations[index], place, spectrum) for index, place in assignment.places.items()]
-            known = _held_to(located, known, [expectations[index] for index in assignment.places], spectrum.noise)
-            stretches.append(group.region.stretch(known + group.region.unassigned))
-    trials = iter(fit_stretches(stretches, MOST_STEPS))
-    first_round = [_best_assignment(group, [next(trials) for _ in group.assignments]) for group in groups]
-
-    areas = {index: fit.parameters[row, AREA] for members, fit in first_round for row, index in enumerate(members)}
-    amounts = _amounts(expectations, areas)
-    second_round = {}
-    for position, (group, (_, fit)) in enumerate(zip(groups, first_round, strict=True)):
-        present = [expectations[index] for index in group.assignments[0].places]
-        shoulders = group.region.shoulders(fit)
-        multiplets = _held_to(amounts, fit.as_start(), present, spectrum.noise)
-        changes = [each.limits[START, AREA] for each in multiplets] - fit.parameters[:, AREA]
-        if shoulders or np.abs(changes @ fit.shapes).max() > group.region.error:
-            second_round[position] = group.region.stretch(multiplets + shoulders)
-    refitted = dict(zip(second_round, fit_stretches([*second_round.values()], MOST_STEPS), strict=True))
-    return [
-        RegionFit(members, group.region, group.region.anchored(refitted.get(position, fit)), group.neighbours)
-        for position, (group, (members, fit)) in enumerate(zip(groups, first_round, strict=True))
-    ]
-
-
-def _groups(expectations: Sequence[Expectation], places: Sequence[Place], spectrum: Prepared) -> list[_Group]:
-    centres = np.array([place.centre_hz for place in places])
-    reach = np.array([each.reach_hz + each.width_hz for each in expectations])
-    lows = centres - reach
-    highs = centres + reach
     survey = Survey(expectations, places, spectrum)
-    groups = []
-    for members in _touching([index for index, each in enumerate(expectations) if is_read(each)], lows, highs):
+    centres_hz = np.array([place.centre_hz for place in places])
+    reaches_hz = np.array([each.reach_hz + each.width_hz for each in expectations])
+    lows_hz = centres_hz - reaches_hz
+    highs_hz = centres_hz + reaches_hz
+    amounts = _amounts(expectations, [place.area for place in places])
+    first_round = []
+    for members in _touching(expectations, lows_hz.tolist(), highs_hz.tolist()):
         widest_hz = max(expectations[index].width_hz for index in members)
-        margin_hz = _MARGIN_HZ + _MARGIN_WIDTHS * (spectrum.reference.width_hz + widest_hz) / 2
-        low_hz = lows[members[0]] - margin_hz
-        high_hz = max(highs[index] for index in members) + margin_hz
-        near = [index for index in ((highs > low_hz) & (lows < high_hz)).nonzero()[0].tolist() if index not in members]
-        assignments = _assignments(expectations, {index: places[index] for index in members + near}, members)
-        region = Region(low_hz, high_hz, spectrum, survey, 2 * max(reach[index] for index in members))
-        groups.append(_Group(members, near, region, assignments))
-    return groups
+        # The extra width is mostly unresolved couplings, which have no long tails.
+        flank_hz = FLANK_WIDTHS * (spectrum.reference.width_hz + widest_hz) / 2
+        low_hz = lows_hz.item(members[0]) - flank_hz
+        high_hz = max(highs_hz.item(index) for index in members) + flank_hz
+        inside = ((highs_hz > low_hz) & (lows_hz < high_hz)).nonzero()[0].tolist()
+        neighbours = [index for index in inside if index not in members]
+        region = Region(low_hz, high_hz, spectrum, survey)
+        first_round.append(_fit_likeliest(region, members, neighbours, expectations, places, amounts))
+
+    areas = {
+        index: each.fit.parameters.item(row, AREA) for each in first_round for row, index in enumerate(each.members)
+    }
+    amounts = _amounts(expectations, areas)
+    return [replace(each, fit=each.region.anchored(_fit_again(each, expectations, amounts))) for each in first_round]
 
 
-def _touching(indices: list[int], lows: np.ndarray, highs: np.ndarray) -> list[list[int]]:
+def _touching(expectations: Sequence[Expectation], lows_hz: list[float], highs_hz: list[float]) -> list[list[int]]:
+    """The signals that are read, in groups whose lines overlap. A CH2 takes in the CHD form on its flank."""
     groups: list[list[int]] = []
-    start = end = -np.inf
-    for index in sorted(indices, key=lows.item):
-        if lows[index] > end + _TOUCHING_HZ or highs[index] - start > _LONGEST_GROUP_HZ:
+    end_hz = -np.inf
+    for index in sorted(range(len(expectations)), key=lows_hz.__getitem__):
+        expected = expectations[index]
+        if not is_read(expected):
+            continue
+        gap_hz = 0.0 if expected.signal.deuterated_ppm is None else LARGEST_COUPLING_HZ
+        if lows_hz[index] > end_hz + gap_hz or highs_hz[index] > lows_hz[groups[-1][0]] + 2 * NEIGHBOURHOOD_HZ:
             groups.append([])
-            start = lows[index]
         groups[-1].append(index)
-        end = max(end, highs[index])
+        end_hz = max(end_hz, highs_hz[index])
     return groups
 
 
@@ -141,6 +113,62 @@ def _amounts(expectations: Sequence[Expectation], areas: Mapping[int, float] | S
     }
 
 
+def _fit_likeliest(
+    region: Region,
+    members: list[int],
+    neighbours: list[int],
+    expectations: Sequence[Expectation],
+    places: Sequence[Place],
+    amounts: Mapping[str, float],
+) -> RegionFit:
+    """Look-alikes such as the doublets of lactate and threonine differ in their couplings, which only a fit can tell.
+
+    So they are fitted both ways round, and keep the posterior odds of the order that lost, unless both end alike.
+    """
+    signals = members + neighbours
+    present = [expectations[index] for index in signals]
+    shim_gaussian = region.spectrum.reference.shape.gaussian
+
+    def fit_at(chosen: Mapping[int, Place]) -> Fit:
+        known = [_multiplet(expectations[index], chosen.get(index, places[index]), shim_gaussian) for index in signals]
+        return region.fit(_held_to(amounts, known, present, region.spectrum.noise))
+
+    chosen = {index: places[index] for index in members}
+    best = fit_at(chosen)
+    for first in members:
+        second = places[first].look_alike
+        is_pair = first < second and second in members and places[second].look_alike == first
+        if not (is_pair and expectations[first].reach_hz):
+            continue
+        swapped = chosen | {first: chosen[second], second: chosen[first]}
+        other = fit_at(swapped)
+        log_odds = math.log(places[first].swap_odds) + (best.cost - other.cost) / HIDDEN_MISFIT
+        rows = [members.index(first), members.index(second)]
+        areas = best.parameters[rows, AREA]
+        ends_alike = np.abs(other.parameters[rows, AREA] - areas).max() < FLAW * areas.sum()
+        swap_odds = 0.0 if ends_alike else math.exp(-abs(log_odds))
+        if log_odds > 0:
+            chosen = swapped
+            best = other
+        for one, partner in ((first, second), (second, first)):
+            chosen[one] = replace(chosen[one], look_alike=partner, swap_odds=swap_odds)
+    return RegionFit(chosen, region, best, neighbours)
+
+
+def _fit_again(fitted: RegionFit, expectations: Sequence[Expectation], amounts: Mapping[str, float]) -> Fit:
+    """With the shoulders that the residual shows and with the amounts as fitted, unless that changes nothing."""
+    region = fitted.region
+    present = [expectations[index] for index in fitted.signals]
+    shoulders = region.shoulders(fitted.fit)
+    if not shoulders and all(map(is_read, present)):
+        return fitted.fit
+    multiplets = _held_to(amounts, fitted.fit.as_start(), present, region.spectrum.noise)
+    changes = [each.limits[START, AREA] for each in multiplets] - fitted.fit.parameters[:, AREA]
+    if not shoulders and np.abs(changes @ fitted.fit.shapes).max() < region.error:
+        return fitted.fit
+    return region.fit_only(multiplets + shoulders)
+
+
 def _held_to(
     amounts: Mapping[str, float], multiplets: list[Multiplet], present: Sequence[Expectation], noise: float
 ) -> list[Multiplet]:
@@ -148,71 +176,25 @@ def _held_to(
     held = multiplets.copy()
     for row, expected in enumerate(present):
         if not is_read(expected) and expected.signal.metabolite in amounts:
+            area = amounts[expected.signal.metabolite] * expected.signal.protons
+            spread = math.hypot(Z_95 * SIGNAL_SPREAD * area, noise * expected.width_hz)
             limits = held[row].limits.copy()
-            limits[EXPECTED, AREA] = amounts[expected.signal.metabolite] * expected.signal.protons
-            limits[SPREAD, AREA] = math.hypot(_SAME_AMOUNT * limits[EXPECTED, AREA], noise * expected.width_hz)
-            limits[START, AREA] = limits[EXPECTED, AREA]
+            limits[:, AREA] = prior(area, spread, lowest=0.0)
             held[row] = Multiplet(held[row].lines, limits)
     return held
 
 
-def _assignments(
-    expectations: Sequence[Expectation], places: dict[int, Place], members: list[int]
-) -> list[_Assignment]:
-    """Twins such as the doublets of lactate and threonine differ in their couplings, which only a fit can tell."""
-    assignments = [_Assignment(places)]
-    for first in members:
-        second = places[first].twin
-        odds = places[first].twin_doubt
-        is_pair = first < second and second in members and places[second].twin == first
-        if is_pair and odds > _LEAST_SWAP_ODDS and expectations[first].reach_hz:
-            swap = {first: replace(places[second], twin=second), second: replace(places[first], twin=first)}
-            assignments.append(_Assignment(places | swap, math.log(odds), (first, second)))
-            assignments += map(_Assignment, _blends(places, first, second, expectations[first].width_hz))
-    return assignments
-
-
-def _blends(places: dict[int, Place], first: int, second: int, width_hz: float) -> list[dict[int, Place]]:
-    """Twins that were found as one peak may both lie in it. These starts give each a half, in either order."""
-    smaller, larger = sorted((places[first], places[second]), key=lambda place: place.area)
-    is_close = abs(larger.centre_hz - smaller.centre_hz) < width_hz
-    if smaller.area > larger.area / 2 and not is_close:
-        return []
-    half = (larger.area + smaller.area if is_close else larger.area) / 2
-
-    def moved(index: int, side: int) -> Place:
-        return replace(places[index], area=half, centre_hz=larger.centre_hz + side * _BLEND_OFFSET_WIDTHS * width_hz)
-
-    return [places | {first: moved(first, side), second: moved(second, -side)} for side in (-1, 1)]
-
-
-def _best_assignment(group: _Group, fits: Sequence[Fit]) -> tuple[dict[int, Place], Fit]:
-    """The members' places and the fit with the highest posterior odds. Twins keep the odds of their other order."""
-    scores = [each.log_odds - fit.cost / _MISFIT_PER_ODDS for each, fit in zip(group.assignments, fits, strict=True)]
-    best = scores.index(max(scores))
-    members = {index: group.assignments[best].places[index] for index in group.members}
-    for assignment, score in zip(group.assignments, scores, strict=True):
-        for index in assignment.swapped:
-            members[index] = replace(members[index], twin_doubt=math.exp(-abs(score - scores[0])))
-    return members, fits[best]
-
-
-def _multiplet(expected: Expectation, place: Place, spectrum: Prepared) -> Multiplet:
+def _multiplet(expected: Expectation, place: Place, shim_gaussian: float) -> Multiplet:
     """Width, tails and couplings may depart from the library as far as the data insists; a weak signal keeps them."""
-    extra_hz = expected.signal.extra_width_hz
     width_hz = expected.width_hz
-    width_spread = _WIDTH_SPREAD_ON_BACKGROUND if spectrum.has_background else _WIDTH_SPREAD
-    width_spread_hz = width_spread * spectrum.reference.width_hz + _EXTRA_WIDTH_SPREAD * extra_hz
-    gaussian_spread = _GAUSSIAN_SPREAD + _GAUSSIAN_SPREAD_PER_HZ * min(extra_hz, 1)
-    stretch = _COUPLING_LIMIT if expected.reach_hz and is_read(expected) else 0.0
-    stretch_spread = _COUPLING_SPREAD if place.twin < 0 else _TWIN_COUPLING_SPREAD
-    low_hz = max(place.centre_hz - width_hz, min(expected.centre_hz - expected.range_hz, place.centre_hz))
-    high_hz = min(place.centre_hz + width_hz, max(expected.centre_hz + expected.range_hz, place.centre_hz))
-    limits = [
-        [place.area, place.centre_hz, extra_hz, expected.gaussian, 0.0],
-        [0.0, place.centre_hz, extra_hz, expected.gaussian, 0.0],
-        [spectrum.any_area, width_hz / 3, width_spread_hz, gaussian_spread, stretch_spread],
-        [0.0, low_hz, extra_hz - 0.8 * width_hz, -0.3, -stretch],
-        [np.inf, high_hz, extra_hz + 1.5 * width_hz, 0.6, stretch],
-    ]
-    return Multiplet(expected.lines, np.array(limits))
+    low_hz = min(expected.centre_hz - expected.range_hz, place.centre_hz)
+    high_hz = max(expected.centre_hz + expected.range_hz, place.centre_hz)
+    gaussian_spread = GAUSSIAN_SPREAD + expected.gaussian / Z_95  # what the extra width adds may be absent
+    return Multiplet.of(
+        expected.lines,
+        area=area_prior(place.area),
+        centre=prior(place.centre_hz, RESOLUTION_WIDTHS * width_hz, within=width_hz, lowest=low_hz, highest=high_hz),
+        width=width_prior(expected.signal.extra_width_hz, WIDTH_SPREAD * width_hz, width_hz),
+        gaussian=prior(expected.gaussian, gaussian_spread, lowest=-shim_gaussian, highest=1 - shim_gaussian),
+        stretch=prior(0.0, COUPLING_SPREAD) if expected.reach_hz and is_read(expected) else FIXED,
+    )

@@ -3,10 +3,22 @@
 Pseudo-Voigt lines are added until the signal is matched, so a split or skewed shim is learnt too.
 """
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from metabonodes.nmr.quantification.model import (
+    CORE_WIDTHS,
+    DETECTION_SIGMAS,
+    FLANK_WIDTHS,
+    FLAW,
+    GOOD_SHAPE,
+    MOST_SHIM_LINES,
+    SHAPE_ERROR,
+    SMOOTHING_HZ,
+    STANDARD_STRAY_PPM,
+    STRONG_SIGMAS,
+)
 from metabonodes.nmr.quantification.peak_model import (
     AREA,
     CENTRE,
@@ -15,126 +27,133 @@ from metabonodes.nmr.quantification.peak_model import (
     Fit,
     Lines,
     Multiplet,
+    area_prior,
     fit_multiplets,
+    prior,
     single_line,
 )
-from metabonodes.nmr.quantification.trace import Trace
+from metabonodes.nmr.quantification.trace import Trace, smoothed
 
-SMOOTHING_HZ = 0.75  # hides truncation ripples and details of shape that no model matches, and leaves areas as they are
-_MOST_LINES = 4
-_MOST_STEPS = 25
-_GOOD_MISFIT = (
-    0.03  # of the height, at the worst point; a closer fit makes the tails, and so all areas, less repeatable
-)
-_SHAPE_ERROR = 0.004  # of the height, at the top
-_FOOT = 0.05  # of the height; below it, the error falls no further
-_USUAL_GAUSSIAN = 0.3
 # Offsets in Hz and weights. 4.7 % of silicon is silicon-29, which couples with the methyl protons.
 _SILICON_SATELLITES = np.array([-3.3, 0.0, 3.3]), np.array([0.0235, 0.953, 0.0235])
 _ALANINE_DOUBLET = np.array([-3.625, 3.625]), np.array([0.5, 0.5])
-_ALANINE_PPM = (1.45, 1.52)  # against glucose, or against TSP that protein has moved
-_ALANINE_EXTRA_WIDTH_HZ = 0.2  # the narrowest lines of a sample are that much narrower
-_LEAST_SIGNAL_TO_NOISE = 50
+_ALANINE_PPM = 1.485
+_ALANINE_EXTRA_WIDTH_HZ = 0.2  # as in the libraries
+
+
+class _Peak(NamedTuple):
+    """A tall signal at 0 Hz with its flanks, and first guesses of its lines' height and width."""
+
+    hz: np.ndarray
+    heights: np.ndarray
+    height: float
+    width_hz: float
+    noise: float
+    baseline_degree: int
+
+    def is_matched_by(self, fit: Fit, share: float) -> bool:
+        """Whether no point is missed by more than this share of the height, beyond noise."""
+        return bool(np.abs(fit.residual).max() < share * self.height + DETECTION_SIGMAS * self.noise)
+
+
+def smoothed_line(width_hz: float) -> Lines:
+    """A Lorentzian as the smoothing leaves it. Widths add about as their squares, and so the Gaussian share goes."""
+    return single_line(width_hz, min(SMOOTHING_HZ / width_hz, 1) ** 2)
 
 
 def fit_standard(
     trace: Trace, centre_hz: float, height: float, width_hz: float, noise: float
 ) -> tuple[Lines | None, float, float]:
     """The shape of the peak of TSP or DSS, its area in intensity x Hz, and the error of that."""
-    reach_hz = 8 + 6 * width_hz
+    reach_hz = 2 * _SILICON_SATELLITES[0][-1] + FLANK_WIDTHS * width_hz
     hz, heights = trace.cut(centre_hz - reach_hz, centre_hz + reach_hz)
-    hz = hz - centre_hz
-    grow = _grower(hz, heights, height, width_hz, noise, baseline_degree=1)
-    best = grow(single_line(width_hz).split(*_SILICON_SATELLITES))
-    if np.interp(_SILICON_SATELLITES[0][::2], hz, best.residual).max() < -_SHAPE_ERROR * height:
-        plain = grow(single_line(width_hz))  # a computed spectrum has no satellites
-        best = plain if len(plain.parameters) <= len(best.parameters) and plain.cost < best.cost / 2 else best
+    peak = _Peak(hz - centre_hz, heights, height, width_hz, noise, baseline_degree=1)
+    best = _match(peak, single_line(width_hz).split(*_SILICON_SATELLITES))
+    plain = _match(peak, single_line(width_hz))  # a computed spectrum has no satellites
+    if len(plain.parameters) <= len(best.parameters) and plain.cost < best.cost / 2:
+        best = plain
     area = float(best.parameters[:, AREA].sum())
     if not area > 0:
         return None, np.nan, np.nan
-    noise_error = noise * np.sqrt(trace.step_hz * 10 * width_hz)
-    return (
-        _shape_of(best, width_hz),
-        area,
-        float(np.hypot(noise_error, np.abs(best.residual).sum() * trace.step_hz / 2)),
-    )
+    noise_error = noise * trace.step_hz * np.sqrt(len(hz))
+    misfit_error = np.abs(best.residual).sum() * trace.step_hz / 2
+    return _shape_of(best, width_hz), area, float(np.hypot(noise_error, misfit_error))
 
 
 def shape_of_alanine(
     trace: Trace, spectrometer_mhz: float, width_hz: float, noise: float
 ) -> tuple[Lines, float] | None:
     """The shape and width of a line in blood, from the one tall doublet that stands alone; None where it is weak."""
-    low_hz, high_hz = (ppm * spectrometer_mhz for ppm in _ALANINE_PPM)
-    reach_hz = 6 + 4 * width_hz
-    if not trace.covers(low_hz - 2 * reach_hz, high_hz + 2 * reach_hz):
+    usual_hz = _ALANINE_PPM * spectrometer_mhz
+    stray_hz = STANDARD_STRAY_PPM * spectrometer_mhz
+    offsets_hz = _ALANINE_DOUBLET[0][:, None]
+    reach_hz = 2 * offsets_hz.max() + CORE_WIDTHS * width_hz
+    with_flanks_hz = (usual_hz - stray_hz - reach_hz, usual_hz + stray_hz + reach_hz)
+    if not trace.covers(*with_flanks_hz):
         return None
-    places_hz = trace.hz(trace.between(low_hz, high_hz))
-    around = trace.cut(low_hz - reach_hz, high_hz + reach_hz)
-    lines = np.interp(places_hz + _ALANINE_DOUBLET[0][:, None], *around).min(axis=0)
-    flanks = np.interp(places_hz + 2 * _ALANINE_DOUBLET[0][:, None], *around).mean(axis=0)
+    places_hz = trace.hz(trace.around(usual_hz, stray_hz))
+    around = trace.cut(*with_flanks_hz)
+    lines = np.interp(places_hz + offsets_hz, *around).min(axis=0)
+    flanks = np.interp(places_hz + 2 * offsets_hz, *around).mean(axis=0)
     centre_hz = places_hz[(lines - flanks).argmax()]
     height = (lines - flanks).max()
-    if height < _LEAST_SIGNAL_TO_NOISE * noise:
+    if height < STRONG_SIGMAS * noise:
         return None
     hz, heights = trace.cut(centre_hz - reach_hz, centre_hz + reach_hz)
-    grow = _grower(hz - centre_hz, heights, height, width_hz, noise, baseline_degree=3)
-    best = grow(single_line(width_hz).split(*_ALANINE_DOUBLET))
-    if not best.parameters[:, AREA].sum() > 0 or np.abs(best.residual).max() > 2 * _GOOD_MISFIT * height + 4 * noise:
+    peak = _Peak(hz - centre_hz, heights, height, width_hz, noise, baseline_degree=3)
+    best = _match(peak, single_line(width_hz).split(*_ALANINE_DOUBLET))
+    if not (best.parameters[:, AREA].sum() > 0 and peak.is_matched_by(best, FLAW)):
         return None
     shape = _shape_of(best, width_hz - _ALANINE_EXTRA_WIDTH_HZ)
-    fine_hz = np.linspace(-reach_hz, reach_hz, 2001)
-    profile = shape.at(fine_hz)
+    fine_hz, profile = _finely_drawn(shape, width_hz)
     return shape, float(np.ptp(fine_hz[profile > profile.max() / 2]))
 
 
-def _grower(
-    hz: np.ndarray, heights: np.ndarray, height: float, width_hz: float, noise: float, baseline_degree: int
-) -> Callable[[Lines], Fit]:
-    """A function that fits a pattern to this peak at 0 Hz, with as many copies of it as are needed."""
-    reach_hz = np.abs(hz).max()
-    errors = np.hypot(noise, _SHAPE_ERROR * np.sqrt(height * np.maximum(heights - heights.min(), _FOOT * height)))
-    baseline_terms = np.vander(hz / reach_hz, baseline_degree + 1).T
-    narrowest_hz = max(min(SMOOTHING_HZ, width_hz), width_hz / 4)
-    priors_and_bounds = [
-        [0, 0, 0, _USUAL_GAUSSIAN, 0],
-        [1e3 * height * width_hz, 3 * width_hz, 0.3 * width_hz, 0.1, 1],
-        [0, -reach_hz / 2, narrowest_hz - width_hz, 0, 0],
-        [np.inf, reach_hz / 2, 2 * width_hz, 1, 0],
+def _match(peak: _Peak, pattern: Lines) -> Fit:
+    """As many copies of the pattern as the peak needs. Each new one is tried as a shoulder, and as half of a split."""
+    best = _fit(peak, pattern, [(peak.height / pattern.at(peak.hz).max(), 0.0, 0.0)])
+    while len(best.parameters) < MOST_SHIM_LINES and not peak.is_matched_by(best, GOOD_SHAPE):
+        found = sorted(map(tuple, best.parameters[:, [AREA, CENTRE, WIDTH]].tolist()))
+        missed = pattern.weight @ np.interp(peak.hz + pattern.splitting_hz[:, None], peak.hz, smoothed(best.residual))
+        shoulder = (max(missed.max(), 0) * peak.width_hz, peak.hz[missed.argmax()], 0.0)
+        area, centre_hz, extra_width_hz = found[-1]
+        half_hz = (peak.width_hz + extra_width_hz) / 2
+        halves = [(area / 2, centre_hz + side * half_hz / 2, half_hz - peak.width_hz) for side in (-1, 1)]
+        trials = [_fit(peak, pattern, [*found, shoulder]), _fit(peak, pattern, [*found[:-1], *halves])]
+        best = min(trials, key=lambda each: each.cost)
+    return best
+
+
+def _fit(peak: _Peak, pattern: Lines, starts: list[tuple[float, ...]]) -> Fit:
+    """Each of the `starts` is a copy's area, centre and extra width. Errors shrink down the peak, so tails count."""
+    reach_hz = np.abs(peak.hz).max()
+    above = np.maximum(peak.heights - peak.heights.min(), FLAW * peak.height)
+    errors = np.hypot(peak.noise, SHAPE_ERROR * np.sqrt(peak.height * above))
+    # The priors are about as wide as the bounds: this peak is what tells the shape.
+    narrowest_hz = min(SMOOTHING_HZ, peak.width_hz)
+    multiplets = [
+        Multiplet.of(
+            pattern,
+            area=area_prior(area),
+            centre=prior(centre_hz, reach_hz, within=peak.width_hz),
+            width=prior(extra_width_hz, peak.width_hz, lowest=narrowest_hz - peak.width_hz, highest=2 * peak.width_hz),
+            gaussian=prior(smoothed_line(peak.width_hz).gaussian, 1 / 2, lowest=0.0, highest=1.0),
+        )
+        for area, centre_hz, extra_width_hz in starts
     ]
-
-    def fit(pattern: Lines, starts: np.ndarray) -> Fit:
-        multiplets = [Multiplet(pattern, np.array([start, *priors_and_bounds])) for start in starts]
-        return fit_multiplets(hz, heights, errors, multiplets, baseline_terms, _MOST_STEPS)
-
-    def grow(pattern: Lines) -> Fit:
-        best = fit(pattern, np.array([[height / pattern.at(hz).max(), 0, 0, 0.1, 0]]))
-        while len(best.parameters) < _MOST_LINES and np.abs(best.residual).max() > _GOOD_MISFIT * height + 4 * noise:
-            missed = np.interp(
-                hz + pattern.splitting_hz[:, None], hz, np.convolve(best.residual, [1, 2, 1], "same") / 4
-            )
-            missed = pattern.weight @ missed
-            centre_hz = np.clip(hz[missed.argmax()], -reach_hz / 2, reach_hz / 2)
-            added = [max(missed.max(), 0) * width_hz, centre_hz, 0, _USUAL_GAUSSIAN, 0]
-            starts = (np.vstack([best.parameters, added]), _largest_split(best.parameters, width_hz))
-            best = min((fit(pattern, start) for start in starts), key=lambda each: each.cost)
-        return best
-
-    return grow
-
-
-def _largest_split(parameters: np.ndarray, width_hz: float) -> np.ndarray:
-    """With the largest line replaced by two of half its width, for a peak that the shim has split."""
-    largest = parameters[:, AREA].argmax()
-    area, centre_hz, extra_width_hz, *_ = parameters[largest]
-    half_hz = (width_hz + extra_width_hz) / 2
-    halves = [[area / 2, centre_hz + side * half_hz / 2, half_hz - width_hz, _USUAL_GAUSSIAN, 0] for side in (-1, 1)]
-    return np.vstack([np.delete(parameters, largest, axis=0), halves])
+    baseline_terms = np.vander(peak.hz / reach_hz, peak.baseline_degree + 1).T
+    return fit_multiplets(peak.hz, peak.heights, errors, multiplets, baseline_terms)
 
 
 def _shape_of(fit: Fit, width_hz: float) -> Lines:
     found = fit.parameters[fit.parameters[:, AREA] > 0]
     weights = found[:, AREA] / found[:, AREA].sum()
     shape = Lines(np.array([found[:, CENTRE], 0 * weights, weights, width_hz + found[:, WIDTH], found[:, GAUSSIAN]]))
-    fine_hz = np.linspace(-width_hz, width_hz, 101)
-    shape.table[0] -= fine_hz[shape.at(fine_hz).argmax()]  # shifts are read at the top of a peak
+    fine_hz, profile = _finely_drawn(shape, width_hz)
+    shape.table[0] -= fine_hz[profile.argmax()]  # shifts are read at the top of a peak
     return shape
+
+
+def _finely_drawn(shape: Lines, width_hz: float) -> tuple[np.ndarray, np.ndarray]:
+    fine_hz = np.linspace(-CORE_WIDTHS * width_hz, CORE_WIDTHS * width_hz, 1001)
+    return fine_hz, shape.at(fine_hz)

@@ -6,23 +6,20 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from metabonodes.nmr.library import BLOOD, Signal
-from metabonodes.nmr.quantification.deuterium import before_exchange, deuterated_forms
-from metabonodes.nmr.quantification.expectation import Expectation, expect, line_detector
+from metabonodes.nmr.quantification.deuterium import before_exchange
+from metabonodes.nmr.quantification.expectation import Expectation, line_detector
 from metabonodes.nmr.quantification.fit_reading import read_fit, without_signals
 from metabonodes.nmr.quantification.identity import Evidence
 from metabonodes.nmr.quantification.integration import integrate_signals
 from metabonodes.nmr.quantification.jres_bands import Band, Jres, KnownSignal
 from metabonodes.nmr.quantification.line_fit import RegionFit, fit_regions, is_read
-from metabonodes.nmr.quantification.locating import Place, less_located, locate
-from metabonodes.nmr.quantification.moved_compounds import find_moved
-from metabonodes.nmr.quantification.offset import find_offset_hz
+from metabonodes.nmr.quantification.locating import Place, less_located
 from metabonodes.nmr.quantification.peak_model import AREA, CENTRE
 from metabonodes.nmr.quantification.reading import LocalBlank, Picture, Reading, measure_blank
 from metabonodes.nmr.quantification.reference_peak import Prepared, Reference, prepare
+from metabonodes.nmr.quantification.seeking import seek
 from metabonodes.nmr.quantification.trace import Trace
 
-_FEWEST_POINTS_PER_WIDTH = 2
-_CORRECTION_RANGE_PPM = 0.003  # a shift that is read from a plot, to three decimals
 _METABOLITE_PPM = ((0.7, 4.4), (5.1, 9.5))  # clear of the standard and of water
 
 # A sample's values and its field in MHz; then, perhaps, the shifts in ppm that a chemist gave, by the signal's index.
@@ -76,94 +73,51 @@ class Measurer:
     bands: Mapping[str, Axis]
 
     def __call__(self, sample: Sample) -> Measurement:
-        values, mhz = sample[:2]
+        values = sample[0]
+        mhz = float(sample[1])
         corrections_ppm = sample[2] if len(sample) == 3 else {}
         trace = self.one_d.trace(values, mhz)
         spectrum = prepare(trace, mhz)
         if any(signal.matrix == BLOOD for signal in self.signals):  # extracts keep some lipid
             spectrum = replace(spectrum, has_background=True)
-        is_undersampled = spectrum.reference.width_hz < _FEWEST_POINTS_PER_WIDTH * trace.step_hz
+        is_undersampled = spectrum.reference.width_hz < 2 * trace.step_hz
         bands = {name: Band(axis.trace(values, mhz), *axis.j_hz) for name, axis in self.bands.items()}
         jres = Jres(bands, spectrum.reference)
 
-        forms = deuterated_forms(self.signals)
-        everything = expect([*self.signals, *forms.values()], spectrum, mhz)
-        form_of = {index: len(self.signals) + position for position, index in enumerate(forms)}
-        offset_hz = find_offset_hz(everything, spectrum, mhz)
-        if not np.isnan(offset_hz):
-            everything = [each.at(each.centre_hz + offset_hz) for each in everything]
-        everything = _corrected(everything, corrections_ppm, form_of, mhz)
-        sought, places = _locate(everything, spectrum, jres)
-        moves = find_moved([*sought.values()], places, spectrum)
-        moves = {index: moves[position] for position, index in enumerate(sought) if position in moves}
-        if moves:
-            sought, places = _locate(_moved(everything, moves, form_of), spectrum, jres)
-        expectations = [*sought.values()]
+        sought = seek(self.signals, spectrum, jres, mhz, corrections_ppm)
+        expectations = sought.expectations
+        places = sought.places
         if self.method == "kimble":
             found = _integrate(expectations, places, spectrum, jres)
         else:
             found = _fit(expectations, places, spectrum, jres)
 
-        readings = [Reading()] * len(everything)
-        evidence = [Evidence()] * len(everything)
+        readings = dict.fromkeys(range(len(self.signals)), Reading())
+        evidence = dict.fromkeys(readings, Evidence())
         pictures = {}
         jres_pictures = {}
-        for position, (index, expected) in enumerate(sought.items()):
-            evidence[index] = Evidence.of(expected, places[position], found.blanks[position], spectrum, index in moves)
+        for position, index in enumerate(sought.indices):
+            expected = expectations[position]
+            is_moved = index in sought.moved
+            evidence[index] = Evidence.of(expected, places[position], found.blanks[position], spectrum, is_moved)
             if is_read(expected):
                 reading, pictures[index] = found.readings[position]
                 readings[index] = reading._replace(poor_fit=True) if is_undersampled else reading
             if position in found.jres_pictures:
                 jres_pictures[index] = found.jres_pictures[position]
-        for index, form in form_of.items():
-            readings[index] = before_exchange(readings[index], readings[form])
+        for index, form in sought.form_of.items():
+            readings[index] = before_exchange(readings[index], readings.get(form, Reading()))
         return Measurement(
-            readings=np.array(readings[: len(self.signals)], float),
+            readings=np.array([readings[index] for index in range(len(self.signals))], float),
             reference=spectrum.reference,
             is_undersampled=is_undersampled,
             pictures=pictures,
             jres_pictures=jres_pictures,
-            evidence=np.array(evidence[: len(self.signals)], float),
-            offset_hz=offset_hz,
+            evidence=np.array([evidence[index] for index in range(len(self.signals))], float),
+            offset_hz=sought.offset_hz,
             broad_share=spectrum.broad_share,
             unassigned_share=_unassigned_share(found.unassigned, spectrum, mhz),
         )
-
-
-def _moved(
-    everything: Sequence[Expectation], centres_hz: Mapping[int, float], form_of: Mapping[int, int]
-) -> list[Expectation]:
-    """With these signals at new centres. The CHD form of a CH2 keeps its isotope shift."""
-    moved = [*everything]
-    for index, centre_hz in centres_hz.items():
-        moved[index] = everything[index].at(centre_hz)
-        if (form := form_of.get(index)) is not None:
-            moved[form] = everything[form].at(everything[form].centre_hz + centre_hz - everything[index].centre_hz)
-    return moved
-
-
-def _corrected(
-    everything: Sequence[Expectation], shifts_ppm: Mapping[int, float], form_of: Mapping[int, int], mhz: float
-) -> list[Expectation]:
-    """With the chemist's shifts. A corrected compound is quantified by its corrected signals alone."""
-    corrected = _moved(everything, {index: ppm * mhz for index, ppm in shifts_ppm.items()}, form_of)
-    names = {everything[index].signal.metabolite for index in shifts_ppm}
-    for index, expected in enumerate(corrected):
-        if index in shifts_ppm:
-            fixed = {"range_hz": _CORRECTION_RANGE_PPM * mhz, "titration_hz": (0.0, 0.0), "stray_hz": 0.0}
-            corrected[index] = replace(expected, is_corrected=True, **fixed)  # type: ignore[arg-type]
-        elif expected.signal.metabolite in names:
-            corrected[index] = replace(expected, signal=replace(expected.signal, quantify=False))
-    return corrected
-
-
-def _locate(
-    everything: Sequence[Expectation], spectrum: Prepared, jres: Jres
-) -> tuple[dict[int, Expectation], list[Place]]:
-    """The signals that the spectrum covers, by their index, and the place of each."""
-    sought = {index: each for index, each in enumerate(everything) if spectrum.trace.covers(*each.needed_hz)}
-    ceilings = [None if each.is_corrected else jres.ceiling(each) for each in sought.values()]
-    return sought, locate([*sought.values()], spectrum, ceilings)
 
 
 def _integrate(expectations: Sequence[Expectation], places: Sequence[Place], spectrum: Prepared, jres: Jres) -> _Found:
@@ -183,27 +137,19 @@ def _integrate(expectations: Sequence[Expectation], places: Sequence[Place], spe
 
 def _fit(expectations: Sequence[Expectation], places: Sequence[Place], spectrum: Prepared, jres: Jres) -> _Found:
     fits = fit_regions(expectations, places, spectrum)
+    signals = _as_fitted(expectations, places, fits)
     unassigned = without_signals(spectrum.trace, fits)
-    centres_hz = [place.centre_hz for place in places]
-    for expected, place in zip(expectations, places, strict=True):
+    for expected, centre_hz, area in signals:
         if not is_read(expected):
-            expected.add(unassigned, place.centre_hz, -place.area)
-    for fitted in fits:
-        for row, position in enumerate(fitted.members):
-            centres_hz[position] = fitted.fit.parameters.item(row, CENTRE)
-    blanks = [measure_blank(each, hz, unassigned) for each, hz in zip(expectations, centres_hz, strict=True)]
+            expected.add(unassigned, centre_hz, -area)
+    blanks = [measure_blank(expected, centre_hz, unassigned) for expected, centre_hz, _ in signals]
     readings = {}
     for fitted in fits:
+        known = [signals[position] for position in fitted.signals]
         for row, (position, place) in enumerate(fitted.members.items()):
-            readings[position] = read_fit(fitted, row, expectations[position], place, unassigned, blanks[position])
-    if jres.bands:
-        signals = _as_fitted(expectations, places, fits)
-        unexplained = _less_fitted_neighbours(unassigned, signals, places)
-        for fitted in fits:
-            known = [signals[position] for position in (*fitted.members, *fitted.neighbours)]
-            for position, place in fitted.members.items():
-                reading, picture = readings[position]
-                readings[position] = jres.separate(reading, expectations[position], place, unexplained, known), picture
+            expected = expectations[position]
+            reading, picture = read_fit(fitted, row, expected, place, unassigned, blanks[position])
+            readings[position] = jres.separate(reading, expected, place, unassigned, known), picture
     return _Found(readings, blanks, unassigned, {})
 
 
@@ -213,27 +159,13 @@ def _as_fitted(
     """Each signal as a fit has it, or else as located. One that is not read needs a region that holds its middle."""
     signals = [KnownSignal(each, place.centre_hz, place.area) for each, place in zip(expectations, places, strict=True)]
     for fitted in fits:
-        for row, position in enumerate((*fitted.members, *fitted.neighbours)):
+        for row, position in enumerate(fitted.signals):
             expected = expectations[position]
             centre_hz = fitted.fit.parameters.item(row, CENTRE)
             is_inside = fitted.region.hz.item(0) < centre_hz < fitted.region.hz.item(-1)
             if position in fitted.members or (is_inside and not is_read(expected)):
                 signals[position] = KnownSignal(expected, centre_hz, fitted.fit.parameters.item(row, AREA))
     return signals
-
-
-def _less_fitted_neighbours(unassigned: Trace, signals: Sequence[KnownSignal], places: Sequence[Place]) -> Trace:
-    """With the signals that are not read taken off as fitted, rather than as located.
-
-    A multiplet that shares a line is located too small. Its remains rightly widen a local blank, but they must not
-    pass for an unknown multiplet.
-    """
-    unexplained = unassigned.copy()
-    for (expected, centre_hz, area), place in zip(signals, places, strict=True):
-        if not is_read(expected) and area != place.area:
-            expected.add(unexplained, place.centre_hz, place.area)
-            expected.add(unexplained, centre_hz, -area)
-    return unexplained
 
 
 def _unassigned_share(unassigned: Trace, spectrum: Prepared, mhz: float) -> float:

@@ -5,16 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metabonodes.nmr.quantification.expectation import SAME_AMOUNT, Expectation, compounds_of
+from metabonodes.nmr.quantification.deuterium import LEFT_AFTER_EXCHANGE
+from metabonodes.nmr.quantification.expectation import Expectation, compounds_of
 from metabonodes.nmr.quantification.locating import Place, less_located
+from metabonodes.nmr.quantification.model import DOMINANT, SAME_AMOUNT, STRONG_SIGMAS
 from metabonodes.nmr.quantification.reference_peak import Prepared
 from metabonodes.nmr.quantification.trace import Trace, local_maxima
-
-_CLEARLY_MORE = 3.0  # the factor by which an unusual place must beat the usual one, and the other peaks around it
-_LONE_CLEARLY_MORE = 10.0  # the same for a compound that has no second signal to confirm it
-_MOSTLY = 0.7  # of a peak; a smaller rest is a flaw in the subtraction of the signal that owns it
-_LEFT_AFTER_EXCHANGE = 0.4  # of a CH2, after days in D2O
-_LEAST_SIGNAL_TO_NOISE = 30  # weaker peaks are too many for their agreement to mean anything
 
 
 class _Peaks(NamedTuple):
@@ -39,7 +35,7 @@ def find_moved(expectations: Sequence[Expectation], places: Sequence[Place], spe
             continue
         least = max(
             _lead(len(own)) * min(place.room_area / expected.signal.protons for expected, place in own),
-            _LEAST_SIGNAL_TO_NOISE * min(each.support_noise(spectrum.noise) / each.signal.protons for each, _ in own),
+            STRONG_SIGMAS * min(each.support_noise(spectrum.noise) / each.signal.protons for each, _ in own),
         )
         if any(place.possible_area / each.signal.protons < least * _least_share(each) for each, place in own):
             continue
@@ -53,12 +49,12 @@ def find_moved(expectations: Sequence[Expectation], places: Sequence[Place], spe
 
 
 def _lead(n_signals: int) -> float:
-    return _CLEARLY_MORE if n_signals > 1 else _LONE_CLEARLY_MORE
+    return DOMINANT if n_signals > 1 else DOMINANT**2
 
 
 def _least_share(expected: Expectation) -> float:
     """How much of its compound's amount a signal must show."""
-    return 1.0 if expected.signal.deuterated_ppm is None else _LEFT_AFTER_EXCHANGE
+    return 1.0 if expected.signal.deuterated_ppm is None else LEFT_AFTER_EXCHANGE
 
 
 def _agreeing_peaks(own: Sequence[Expectation], unassigned: Trace, whole: Trace, least_amount: float) -> list[float]:
@@ -85,6 +81,6 @@ def _peaks(expected: Expectation, unassigned: Trace, whole: Trace, is_lone: bool
     points = unassigned.between(*(titration_range_hz if is_lone else expected.possible_hz))
     support = expected.support(unassigned, points.start, points.stop - points.start)
     tops = local_maxima(support, 0.0)
-    is_unassigned = support > _MOSTLY * expected.support(whole, points.start, len(support))
+    is_unassigned = SAME_AMOUNT * support > expected.support(whole, points.start, len(support))
     tops = tops[(tops > 0) & (tops < len(support) - 1) & is_unassigned[tops]]
     return _Peaks(unassigned.hz(points)[tops], support[tops] / expected.signal.protons)

@@ -2,23 +2,53 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from metabonodes.nmr.quantification.least_squares import (
-    NARROWEST_HZ,
-    Problem,
-    line_profiles,
-    solve_positive,
-    solve_together,
+    AREA,
+    CENTRE,
+    EXPECTED,
+    GAUSSIAN,
+    HIGHEST,
+    LOWEST,
+    SPREAD,
+    START,
+    STRETCH,
+    WIDTH,
+    minimise,
+    orthonormal_terms,
+    profiles,
 )
+from metabonodes.nmr.quantification.model import DOMINANT
 
-# The five parameters of a multiplet. WIDTH adds to the width of its lines, GAUSSIAN to their Gaussian share, and
-# STRETCH to the scale of its couplings.
-AREA, CENTRE, WIDTH, GAUSSIAN, STRETCH = range(5)
-# What is said about each: its first value, the mean and standard deviation of its Gaussian prior, and its bounds.
-START, EXPECTED, SPREAD, LOWEST, HIGHEST = range(5)
+# The rows and columns of `Multiplet.limits`, which the compiled fit must define itself.
+__all__ = ["AREA", "CENTRE", "EXPECTED", "GAUSSIAN", "HIGHEST", "LOWEST", "SPREAD", "START", "STRETCH", "WIDTH"]
+
+_MOST_STEPS = 20  # most fits need five; doublets that nearly coincide need all
+
+Prior = tuple[float, float, float, float, float]  # START to HIGHEST
+FIXED: Prior = (0.0, 0.0, 1.0, 0.0, 0.0)
+
+
+def prior(
+    mean: float, spread: float, *, within: float = np.inf, lowest: float = -np.inf, highest: float = np.inf
+) -> Prior:
+    """A parameter that starts at its `mean`, and keeps `within` a distance of it and between the bounds."""
+    return mean, mean, spread, max(mean - within, lowest), min(mean + within, highest)
+
+
+def area_prior(start: float, spread: float = np.inf) -> Prior:
+    """Positive, with a mean of 0. Without a `spread`, any area is as likely."""
+    return start, 0.0, spread, 0.0, np.inf
+
+
+def width_prior(extra_hz: float, spread_hz: float, width_hz: float) -> Prior:
+    """For the `extra_hz` of a line of `width_hz` in all. One far narrower or wider is not the same line."""
+    shim_hz = width_hz - extra_hz
+    return prior(extra_hz, spread_hz, lowest=width_hz / DOMINANT - shim_hz, highest=width_hz * DOMINANT - shim_hz)
 
 
 @dataclass(frozen=True)
@@ -39,9 +69,9 @@ class Lines:
     def weight(self) -> np.ndarray:
         return self.table[2]
 
-    @property
+    @cached_property
     def gaussian(self) -> float:
-        return float(self.weight @ self.table[4])
+        return float(self.weight.dot(self.table[4]))
 
     def split(self, offsets_hz: np.ndarray, weights: np.ndarray) -> "Lines":
         """The multiplet whose every line has this shape."""
@@ -52,10 +82,8 @@ class Lines:
 
     def at(self, hz: np.ndarray, extra_width_hz: float = 0.0, extra_gaussian: float = 0.0) -> np.ndarray:
         """The height of all lines together at each of `hz`, for a total area of 1."""
-        shim_hz, splitting_hz, _, width_hz, gaussian = self.table[:, :, None]
-        width_hz = np.maximum(width_hz + extra_width_hz, NARROWEST_HZ)
-        lorentz, gauss = line_profiles(((hz - (shim_hz + splitting_hz)) / width_hz) ** 2)
-        return self.weight @ ((lorentz + (gaussian + extra_gaussian) * (gauss - lorentz)) / width_hz)
+        parameters = np.array([[1.0, 0.0, extra_width_hz, extra_gaussian, 0.0]])
+        return profiles(_plain(hz), _plain(self.table), np.array([self.table.shape[1]]), parameters)[0, AREA]
 
 
 def single_line(width_hz: float, gaussian: float = 0.0) -> Lines:
@@ -68,6 +96,12 @@ class Multiplet(NamedTuple):
 
     lines: Lines
     limits: np.ndarray
+
+    @classmethod
+    def of(
+        cls, lines: Lines, *, area: Prior, centre: Prior, width: Prior, gaussian: Prior = FIXED, stretch: Prior = FIXED
+    ) -> "Multiplet":
+        return cls(lines, np.array([area, centre, width, gaussian, stretch]).T)
 
     def started_at(self, parameters: np.ndarray) -> "Multiplet":
         return Multiplet(self.lines, np.concatenate([parameters[None], self.limits[1:]]))
@@ -94,57 +128,45 @@ class Fit:
         return [each.started_at(found) for each, found in zip(self.multiplets, self.parameters, strict=True)]
 
 
-class Stretch(NamedTuple):
-    """What is to be fitted: `heights` at `hz` with their `errors`, by `multiplets` and a baseline.
-
-    `baseline_terms` is terms x points. Columns beyond the points are penalties: combinations of the terms'
-    coefficients that should be zero, in units of their standard deviations.
-    """
-
-    hz: np.ndarray
-    heights: np.ndarray
-    errors: np.ndarray
-    multiplets: Sequence[Multiplet]
-    baseline_terms: np.ndarray
-
-
-def fit_stretches(stretches: Sequence[Stretch], most_steps: int) -> list[Fit]:
-    """Minimise each one's misfit, in units of its errors, plus its priors. Many at once are several times as fast."""
-    solutions = solve_together([_problem(stretch) for stretch in stretches], most_steps)
-    fits = []
-    for stretch, (cost, parameters, shapes, residual, area_errors) in zip(stretches, solutions, strict=True):
-        baseline = stretch.heights - parameters[:, AREA] @ shapes - residual
-        fits.append(Fit(stretch.multiplets, cost, parameters, shapes, baseline, residual, area_errors))
-    return fits
-
-
 def fit_multiplets(
     hz: np.ndarray,
     heights: np.ndarray,
     errors: np.ndarray,
     multiplets: Sequence[Multiplet],
     baseline_terms: np.ndarray,
-    most_steps: int,
+    most_steps: int = _MOST_STEPS,
 ) -> Fit:
-    """The fit of one Stretch."""
-    return fit_stretches([Stretch(hz, heights, errors, multiplets, baseline_terms)], most_steps)[0]
+    """Minimise the misfit of the `heights` at `hz`, in units of their `errors`, plus the multiplets' priors.
+
+    `baseline_terms` is terms x points. Columns beyond the points are penalties: combinations of the terms'
+    coefficients that should be zero, in units of their standard deviations.
+    """
+    tables = [multiplet.lines.table for multiplet in multiplets]
+    cost, parameters, curves, misfit, area_errors = minimise(
+        _plain(hz),
+        _plain(heights),
+        _plain(errors),
+        _plain(np.concatenate(tables, axis=1)),
+        np.array([table.shape[1] for table in tables]),
+        np.array([multiplet.limits for multiplet in multiplets], float),
+        _plain(baseline_terms),
+        most_steps,
+    )
+    shapes = curves[:, AREA].copy()
+    residual = misfit[: len(hz)] * errors
+    baseline = heights - parameters[:, AREA].dot(shapes) - residual
+    return Fit(multiplets, cost, parameters, shapes, baseline, residual, area_errors)
 
 
 def baseline_smoother(baseline_terms: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The terms in units of `errors`, and the matrix that gives their best coefficients for data in those units."""
-    terms = baseline_terms[:, : len(errors)] / errors
-    penalties = baseline_terms[:, len(errors) :]
-    return terms, solve_positive(terms @ terms.T + penalties @ penalties.T, terms)
+    """Terms in units of `errors`, and the matrix that gives their best coefficients for data in those units.
+
+    The terms are made orthonormal, so the two are the same.
+    """
+    terms = orthonormal_terms(_plain(baseline_terms), _plain(errors))[:, : len(errors)]
+    return terms, terms
 
 
-def _problem(stretch: Stretch) -> Problem:
-    tables = [multiplet.lines.table for multiplet in stretch.multiplets]
-    return Problem(
-        hz=stretch.hz,
-        heights=stretch.heights,
-        errors=stretch.errors,
-        lines=np.concatenate(tables, axis=1),
-        owners=np.arange(len(tables)).repeat([table.shape[1] for table in tables]),
-        limits=np.array([multiplet.limits for multiplet in stretch.multiplets]),
-        baseline_terms=stretch.baseline_terms,
-    )
+def _plain(values: np.ndarray) -> np.ndarray:
+    """Any other type or layout would be compiled anew."""
+    return np.ascontiguousarray(values, float)

@@ -8,17 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from metabonodes.nmr.quantification.expectation import Expectation
-from metabonodes.nmr.quantification.trace import Trace
+from metabonodes.nmr.quantification.matching import resampled
+from metabonodes.nmr.quantification.model import (
+    CORE_WIDTHS,
+    DETECTION_SIGMAS,
+    DOMINANT,
+    LARGEST_COUPLING_HZ,
+    MAIN_LINE,
+    NEIGHBOURHOOD_HZ,
+    SAME_AMOUNT,
+    Z_95,
+)
+from metabonodes.nmr.quantification.trace import Trace, largest
 
 PICTURE_POINTS = 96
-DETECTION_SIGMAS = 3.3  # the usual limit of detection: 5 % of false positives and of false negatives
 _PICTURE_GRID = np.linspace(-1, 1, PICTURE_POINTS)
-_BLANK_REACH_HZ = 30.0  # far enough for several stretches, and near enough to be as crowded as the signal's own place
-_LARGEST_COUPLING_HZ = 18.0
-_NEXT_LINE = 0.4  # the next line of a multiplet is half as tall or more, and is measured a little low
-_FAR_LARGER = 3.0  # a candidate this many times a signal's area makes up for lying at an unusual place
-_USUAL_PEAK_ERROR = 1.2  # of the usual unassigned peak
-_LARGEST_PEAK_ERROR = 0.3  # of the largest one nearby
 
 
 @dataclass(frozen=True)
@@ -35,8 +39,8 @@ class Picture:
         """The `curves`, given at `hz`, around `centre_hz`."""
         half_hz = min(half_hz, centre_hz - hz.item(0), hz.item(-1) - centre_hz)
         grid = centre_hz + half_hz * _PICTURE_GRID
-        sampled = np.array([np.interp(grid, hz, curve) for curve in curves])
-        height = float(np.abs(sampled).max()) or 1.0
+        sampled = resampled(hz, np.array(curves, float), grid)
+        height = largest(np.abs(sampled)) or 1.0
         return cls(centre_hz - half_hz, centre_hz + half_hz, height, (sampled / height).astype(np.float16))
 
 
@@ -85,27 +89,24 @@ class LocalBlank(NamedTuple):
 
     def error_of(self, area: float) -> float:
         """Peaks like those around a signal also lie under it."""
-        return math.hypot(_USUAL_PEAK_ERROR * self.usual, _LARGEST_PEAK_ERROR * min(self.largest, area))
+        usual = SAME_AMOUNT * self.usual  # most are broader than the filter, which reads them low
+        return math.hypot(usual, min(self.largest, area) / DOMINANT)
 
     def limit(self, noise_error: float) -> float:
-        return max(DETECTION_SIGMAS * noise_error, 2 * self.usual)
+        return max(DETECTION_SIGMAS * noise_error, Z_95 * self.usual)
 
     def casts_doubt_on(self, area: float) -> bool:
         """Whether the peak could be one line of an unknown multiplet, or the signal could be another peak."""
-        return self.largest > _NEXT_LINE * area or self.candidate > _FAR_LARGER * area
-
-    def is_rival_to(self, area: float) -> bool:
-        """The name in 0.1.0."""
-        return self.casts_doubt_on(area)
+        return self.largest > MAIN_LINE * area or self.candidate > DOMINANT * area
 
 
 def measure_blank(expected: Expectation, centre_hz: float, unassigned: Trace) -> LocalBlank:
     """The usual peak is the median of the largest ones in stretches as long as the signal's own search."""
     step_hz = unassigned.step_hz
-    stretch = max(1, round(min(expected.range_hz, 3 * expected.width_hz) / step_hz))
-    n_stretches = 2 * max(2, round(_BLANK_REACH_HZ / step_hz / stretch))
+    stretch = max(1, round(min(expected.range_hz, CORE_WIDTHS * expected.width_hz) / step_hz))
+    n_stretches = 2 * max(2, round(NEIGHBOURHOOD_HZ / step_hz / stretch))
     reach = n_stretches * stretch // 2
-    near = min(round(_LARGEST_COUPLING_HZ / step_hz), reach - 1)
+    near = min(round(LARGEST_COUPLING_HZ / step_hz), reach - 1)
     centre = unassigned.index(centre_hz)
     lowest, highest = map(unassigned.index, expected.possible_hz)
     first = min(centre - reach, lowest)
@@ -115,7 +116,7 @@ def measure_blank(expected: Expectation, centre_hz: float, unassigned: Trace) ->
     candidate = lowest + int(support[lowest - first : highest + 1 - first].argmax())
     return LocalBlank(
         usual=sorted(stretches.max(axis=1).tolist())[n_stretches // 2],
-        largest=float(support[middle - near : middle + near + 1].max()),
+        largest=largest(support[middle - near : middle + near + 1]),
         candidate=support.item(candidate - first),
         candidate_hz=unassigned.start_hz + step_hz * candidate,
     )

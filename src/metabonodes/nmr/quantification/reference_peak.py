@@ -4,32 +4,35 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_opening
+from scipy.ndimage import binary_opening, grey_opening
 from scipy.signal import find_peaks
 
 from metabonodes.errors import UserError
 from metabonodes.nmr.noise import noise_level
-from metabonodes.nmr.quantification.background import BLOOD_BROAD_SHARE, broad_share
-from metabonodes.nmr.quantification.line_shape import SMOOTHING_HZ, fit_standard, shape_of_alanine
-from metabonodes.nmr.quantification.peak_model import Lines, single_line
+from metabonodes.nmr.quantification.background import broad_share
+from metabonodes.nmr.quantification.line_shape import fit_standard, shape_of_alanine, smoothed_line
+from metabonodes.nmr.quantification.model import (
+    BLOOD_BROAD_SHARE,
+    BROADENED,
+    CORE_WIDTHS,
+    DOMINANT,
+    LARGEST_COUPLING_HZ,
+    NEIGHBOURHOOD_HZ,
+    POINTS_PER_WIDTH,
+    SAME_AMOUNT,
+    SMOOTHING_HZ,
+    STANDARD_STRAY_PPM,
+    STRONG_SIGMAS,
+    USUAL_WIDTH_HZ,
+    WIDTH_SAMPLE_LINES,
+)
+from metabonodes.nmr.quantification.peak_model import Lines
 from metabonodes.nmr.quantification.trace import Trace
 
 REFERENCE_PROTONS = 9
-_SEARCH_PPM = 0.05
-_LEAST_SIGNAL_TO_NOISE = 20  # of a line whose width is to be measured
-_POINTS_PER_WIDTH = 3.3  # at least; with fewer, doublets that nearly coincide are shared out less repeatably
-_NOISE_SPAN_HZ = 2.0  # further apart than this, noise is independent
-_NO_NOISE = 1e-7  # of the tallest peak; a computed spectrum must still give finite weights
-_BROADENED = 1.2  # times the width of the sample's narrow lines
-_USUAL_WIDTH_HZ = 1.5
-_BLANKED_POINTS = 5  # so many zeros in a row are no measurement
 _DSS_METHYLENE_PPM = 0.63
-_DSS_METHYLENE_SHARE = (0.14, 0.32)  # around its 2 protons to 9
-_DSS_HALF_WIDTH_HZ = 20
-_FREE_STANDING = 0.7  # a line's height above its valleys, as a share of its whole height
-_VALLEY_REACH_HZ = 40
-_TALL_LINES = 30
-_NARROW_SHARE = 0.2  # the other lines are broadened by unresolved couplings
+_DSS_METHYLENE_PROTONS = 2
+_NO_NOISE = float(np.finfo(np.float32).eps)  # of the tallest peak; a computed spectrum must still give finite weights
 
 
 @dataclass(frozen=True)
@@ -60,11 +63,6 @@ class Prepared:
     broad_share: float = 0.0
     has_background: bool = False  # of proteins and lipids
 
-    @property
-    def any_area(self) -> float:
-        """An area far above any real one: the spread of a prior that says nothing."""
-        return 1e9 * self.noise * self.reference.width_hz
-
 
 def prepare(trace: Trace, spectrometer_mhz: float) -> Prepared:
     """Smooth, and measure noise, background and reference peak.
@@ -72,7 +70,7 @@ def prepare(trace: Trace, spectrometer_mhz: float) -> Prepared:
     Where that peak is missing or broadened by protein, the line shape is taken from alanine in blood, and else from
     the width of the sample's narrow lines.
     """
-    span = max(1, round(_NOISE_SPAN_HZ / trace.step_hz))
+    span = max(1, round(USUAL_WIDTH_HZ / trace.step_hz))
     noise_density = noise_level(trace.coarsened(span).heights) * np.sqrt(span * trace.step_hz)
     if noise_density > _NO_NOISE * _tallest(trace):
         trace = _without_blanked(trace)
@@ -82,11 +80,11 @@ def prepare(trace: Trace, spectrometer_mhz: float) -> Prepared:
     noise = float(np.fmax(noise_density / np.sqrt(trace.step_hz), _NO_NOISE * tallest))
     peak = _find_peak(trace, spectrometer_mhz, noise)
     narrow_hz = _narrow_width_hz(trace, noise)
-    is_broadened = peak is not None and peak.top_width_hz > _BROADENED * narrow_hz
+    is_broadened = peak is not None and peak.top_width_hz > BROADENED * narrow_hz
     width_hz = peak.width_hz if peak and not is_broadened else narrow_hz
     if np.isnan(width_hz):
-        width_hz = max(_USUAL_WIDTH_HZ, 2 * trace.step_hz)
-    factor = max(1, min(int(width_hz / _POINTS_PER_WIDTH / trace.step_hz), len(trace.heights)))
+        width_hz = max(USUAL_WIDTH_HZ, 2 * trace.step_hz)
+    factor = max(1, min(int(width_hz / POINTS_PER_WIDTH / trace.step_hz), len(trace.heights)))
     trace = trace.coarsened(factor)
     noise /= factor**0.5
 
@@ -95,25 +93,23 @@ def prepare(trace: Trace, spectrometer_mhz: float) -> Prepared:
     broad = broad_share(trace, spectrometer_mhz)
     is_blood = broad > BLOOD_BROAD_SHARE
     if shape is None or is_broadened:
-        # The smoothing is Gaussian, and so is its share of the width, by about half.
-        plain = single_line(width_hz, min(0.5, 0.5 * SMOOTHING_HZ / width_hz))
         of_alanine = shape_of_alanine(trace, spectrometer_mhz, width_hz, noise) if is_blood else None
-        shape, width_hz = of_alanine or (plain, width_hz)
-    return Prepared(trace, noise, Reference(shape, width_hz, area, area_error, is_broadened), broad, is_blood)
+        shape, width_hz = of_alanine or (smoothed_line(width_hz), width_hz)
+    return Prepared(trace, noise, Reference(shape, float(width_hz), area, area_error, is_broadened), broad, is_blood)
 
 
 def looks_like_dss(trace: Trace, spectrometer_mhz: float) -> bool:
     """DSS, unlike TSP, has a multiplet of two protons at 0.63 ppm beside its nine at 0 ppm."""
     areas = []
     for centre_hz in (0.0, _DSS_METHYLENE_PPM * spectrometer_mhz):
-        with_flanks_hz = (centre_hz - 1.5 * _DSS_HALF_WIDTH_HZ, centre_hz + 1.5 * _DSS_HALF_WIDTH_HZ)
+        with_flanks_hz = (centre_hz - NEIGHBOURHOOD_HZ, centre_hz + NEIGHBOURHOOD_HZ)
         if not trace.covers(*with_flanks_hz):
             return False
         hz, heights = trace.cut(*with_flanks_hz)
-        inside = np.abs(hz - centre_hz) < _DSS_HALF_WIDTH_HZ
+        inside = np.abs(hz - centre_hz) < LARGEST_COUPLING_HZ
         areas.append((heights[inside] - heights[~inside].mean()).sum() if 0 < inside.sum() < len(hz) else 0.0)
-    least, most = _DSS_METHYLENE_SHARE
-    return bool(least * areas[0] < areas[1] < most * areas[0])
+    expected_area = areas[0] * _DSS_METHYLENE_PROTONS / REFERENCE_PROTONS
+    return bool(expected_area / SAME_AMOUNT < areas[1] < expected_area * SAME_AMOUNT)
 
 
 def _tallest(trace: Trace) -> float:
@@ -125,17 +121,18 @@ def _without_blanked(trace: Trace) -> Trace:
     is_zero = trace.heights == 0
     if not is_zero.any():
         return trace
-    return replace(trace, heights=np.where(binary_opening(is_zero, np.ones(_BLANKED_POINTS)), np.nan, trace.heights))
+    is_blanked = binary_opening(is_zero, np.ones(1 + 2 * CORE_WIDTHS))  # noise gives no run of zeros as long as a line
+    return replace(trace, heights=np.where(is_blanked, np.nan, trace.heights))
 
 
 def _find_peak(trace: Trace, spectrometer_mhz: float, noise: float) -> _Peak | None:
     """The tallest peak near 0 ppm, if it is whole and stands clear of the noise."""
-    hz, heights = trace.cut(-_SEARCH_PPM * spectrometer_mhz, _SEARCH_PPM * spectrometer_mhz)
-    if len(hz) < 8:
+    hz, heights = trace.cut(-STANDARD_STRAY_PPM * spectrometer_mhz, STANDARD_STRAY_PPM * spectrometer_mhz)
+    if not len(hz):
         return None
-    heights = heights - np.quantile(heights, 0.2)
+    heights = heights - np.median(heights)
     top = int(heights.argmax())
-    if heights[top] < max(_LEAST_SIGNAL_TO_NOISE * noise, -2 * heights.min()):
+    if heights[top] < max(STRONG_SIGMAS * noise, -2 * heights.min()):
         return None
     upper = np.flatnonzero(heights > heights[top] / 2)
     if upper[0] == 0 or upper[-1] == len(hz) - 1:
@@ -151,10 +148,13 @@ def _find_peak(trace: Trace, spectrometer_mhz: float, noise: float) -> _Peak | N
 
 def _narrow_width_hz(trace: Trace, noise: float) -> float:
     """The width of the narrower ones among the sample's tall, free-standing lines; NaN if there are too few."""
+    reach = max(2, round(NEIGHBOURHOOD_HZ / trace.step_hz))
     heights = np.nan_to_num(trace.heights)
-    least = _LEAST_SIGNAL_TO_NOISE * noise
-    reach = max(5, _VALLEY_REACH_HZ / trace.step_hz)
+    heights -= grey_opening(heights, reach)  # or no line would stand free on the protein of blood
+    least = STRONG_SIGMAS * noise
     tops, found = find_peaks(heights, least, prominence=least, width=0, wlen=reach, plateau_size=(1, 2))
-    is_free = found["prominences"] > _FREE_STANDING * heights[tops]
-    widths = found["widths"][is_free][np.argsort(-found["prominences"][is_free])[:_TALL_LINES]]
-    return float(np.quantile(widths, _NARROW_SHARE) * trace.step_hz) if len(widths) >= 4 else np.nan
+    prominences = found["prominences"]
+    is_free = prominences > DOMINANT * (heights[tops] - prominences)
+    widths = found["widths"][is_free][np.argsort(-prominences[is_free])[:WIDTH_SAMPLE_LINES]]
+    quarter = len(widths) // 4  # the other lines are broadened by unresolved couplings
+    return float(np.sort(widths)[quarter - 1] * trace.step_hz) if quarter else np.nan

@@ -17,8 +17,8 @@ FIELD_RANGE_MHZ = (20.0, 3000.0)
 _DSS_OFFSET_PPM = -0.015  # shifts read this much lower against DSS than against TSP, at neutral pH
 # The same for spectra that Import NMR referenced to a metabolite: where it puts that signal, less the library's shift.
 _OFFSETS_PPM = {"glucose": 5.233 - 5.242, "alanine": 1.48 - 1.486}
-_DSS_VOTERS = 15  # spectra
-_FEWEST_POINTS = 16
+_DSS_VOTERS = 15  # spectra; one standard serves a whole study, so a few can tell
+_FEWEST_POINTS = 16  # fewer cannot hold one line with its flanks
 _SHIFTS = ("ppm", "partner_ppm", "deuterated_ppm", "lowest_ppm", "highest_ppm")
 
 

@@ -4,11 +4,10 @@ import numpy as np
 
 from metabonodes.nmr.library import BLOOD, URINE
 from metabonodes.nmr.quantification.combining import BELOW_LIMIT
-from metabonodes.nmr.quantification.study import Quantities
+from metabonodes.nmr.quantification.model import DOMINANT, UNSUITED_SHARE
+from metabonodes.nmr.quantification.quantities import Quantities
 
 ALWAYS_PRESENT = {URINE: "Creatinine", BLOOD: "Glucose"}
-_MOST_UNASSIGNED = 0.3  # `unassigned_share` is about 0.1 with the right library, and over 0.6 for a medium with another
-_FAR_MORE = 3.0  # an upper limit of this many times the value says that the value may be another peak's
 
 
 def library_matrix(found: Quantities) -> str:
@@ -23,7 +22,7 @@ def lacks_main_compound(found: Quantities) -> np.ndarray:
     if name not in found.metabolites:
         return np.zeros(len(found.flags), bool)
     column = found.metabolites.index(name)
-    is_uncertain = found.upper_mm[:, column] > _FAR_MORE * found.concentration_mm[:, column]
+    is_uncertain = found.upper_mm[:, column] > DOMINANT * found.concentration_mm[:, column]
     return (found.flags[:, column] == BELOW_LIMIT) | is_uncertain
 
 
@@ -42,7 +41,7 @@ def why_unsuited(found: Quantities, is_ordinary: np.ndarray, is_whole_library: b
         return f"most show no {ALWAYS_PRESENT[matrix].lower()}"
     if matrix == BLOOD and _has_more_creatinine_than_glucose(found)[rows].mean() > 0.5:
         return "most hold more creatinine than glucose, as urine does"
-    if is_whole_library and np.median(found.of_each("unassigned_share")[rows]) > _MOST_UNASSIGNED:
+    if is_whole_library and np.median(found.of_each("unassigned_share")[rows]) > UNSUITED_SHARE:
         return "it leaves their largest peaks unassigned"
     return ""
 

@@ -11,6 +11,7 @@ from metabonodes.errors import UserError
 MAX_POINTS = 4_000_000
 _ON_A_POINT = 0.01  # steps: closer than this needs no interpolation
 _WIDEST_BRIDGE = 2.5  # steps: a single missing point is interpolated
+_BINOMIAL = np.array([1, 2, 1]) / 4
 
 
 @dataclass(frozen=True)
@@ -58,15 +59,18 @@ class Trace:
             return slice(first, end)
         return slice(min(max(first, 0), size), min(max(end, 0), size))
 
+    def around(self, centre_hz: float, half_hz: float) -> slice:
+        return self.between(centre_hz - half_hz, centre_hz + half_hz)
+
     def index(self, hz: float) -> int:
         return round(float(hz - self.start_hz) / self.step_hz)
 
     def hz(self, points: slice) -> np.ndarray:
-        return self.start_hz + self.step_hz * np.arange(points.start, points.stop)
+        return self.all_hz[points]
 
-    @property
+    @cached_property
     def all_hz(self) -> np.ndarray:
-        return self.hz(slice(0, len(self.heights)))
+        return self.start_hz + self.step_hz * np.arange(len(self.heights), dtype=float)
 
     def cut(self, low_hz: float, high_hz: float) -> tuple[np.ndarray, np.ndarray]:
         """Positions and heights of the measured points from `low_hz` to `high_hz`."""
@@ -85,6 +89,10 @@ class Trace:
     def _has_gaps(self) -> bool:
         return bool(np.isnan(self.heights).any())
 
+    def share_within(self, distances_hz: np.ndarray, reach_hz: float) -> np.ndarray:
+        """How much of its step each point at these distances has within the reach."""
+        return np.clip((reach_hz - distances_hz) / self.step_hz + 1 / 2, 0, 1)
+
     def padded(self, first: int, count: int) -> np.ndarray:
         """`count` heights from index `first` on, with NaN beyond the ends."""
         if first >= 0 and first + count <= len(self.heights):
@@ -101,7 +109,7 @@ class Trace:
 
     def smoothed(self, width_hz: float) -> Self:
         """Convolved with a Gaussian of this full width at half height, which keeps all areas."""
-        half = round(1.3 * width_hz / self.step_hz)
+        half = round(2 * width_hz / self.step_hz)
         kernel = 0.5 ** (2 * self.step_hz * np.arange(-half, half + 1) / width_hz) ** 2
         return replace(
             self, heights=np.convolve(self.padded(-half, len(self.heights) + 2 * half), kernel / kernel.sum(), "valid")
@@ -114,11 +122,23 @@ class Trace:
 def local_maxima(values: np.ndarray, floor: np.ndarray | float) -> np.ndarray:
     """The indices of the maxima above `floor`, tallest first. The ends count, for peaks that lie just outside."""
     is_top = values > floor
+    if not len(above := is_top.nonzero()[0]):
+        return above
     rising = values[1:] > values[:-1]
     is_top[1:] &= rising
     is_top[:-1] &= ~rising
     tops = is_top.nonzero()[0]
     return tops[(-values[tops]).argsort(kind="stable")]
+
+
+def largest(values: np.ndarray) -> float:
+    """For a few hundred values, this takes a fifth of the time of `max`."""
+    return values.item(values.argmax())
+
+
+def smoothed(values: np.ndarray) -> np.ndarray:
+    """By the weights 1:2:1, so that one point makes no peak."""
+    return np.correlate(values, _BINOMIAL, "full")[1:-1]
 
 
 def valley_baseline(hz: np.ndarray, heights: np.ndarray, centre_hz: float, gap_hz: float = 0.0) -> np.ndarray:

@@ -5,11 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from metabonodes.nmr.library import Signal
-from metabonodes.nmr.quantification.expectation import STRAY_PPM
 from metabonodes.nmr.quantification.identity import Evidence
+from metabonodes.nmr.quantification.model import SAME_AMOUNT, STRAY_PPM
 from metabonodes.nmr.quantification.reading import Readings
-
-_BROADER_LINE = 2.5  # the matched filter reads a line this much too low if it is 60 % broader than expected
 
 
 def possible_ppm(signal: Signal) -> tuple[float, float]:
@@ -52,4 +50,4 @@ def largest_candidate(evidence: Evidence, protons: np.ndarray) -> tuple[np.ndarr
     largest = candidates.argmax(axis=1)[:, None]
     fitting = np.nan_to_num(np.fmax(evidence.possible_area, evidence.room_area) / protons, nan=np.inf)
     most = np.minimum(candidates.max(axis=1), fitting.min(axis=1))
-    return _BROADER_LINE * most, np.take_along_axis(evidence.candidate_hz, largest, axis=1)[:, 0]
+    return SAME_AMOUNT**2 * most, np.take_along_axis(evidence.candidate_hz, largest, axis=1)[:, 0]

@@ -12,7 +12,7 @@ from metabonodes.formats.nmr.spectra_table import forget_table, is_entry, table_
 from metabonodes.nmr.importing import Imported, Recipe, import_spectrum
 from metabonodes.nmr.referencing import BLOOD_REFERENCES
 from metabonodes.nodes.context import Context
-from metabonodes.parallel import Failure, Workers, map_in_processes, map_in_threads
+from metabonodes.parallel import Failure, Workers, map_where_it_pays
 from metabonodes.progress import Progress, part_of
 
 _FIRST_PASS = 0.98  # of the progress bar
@@ -62,12 +62,7 @@ def _reference_like_blood(
 def _import_each(
     files: list[str], recipe: Recipe, workers: Workers, progress: Progress
 ) -> Iterator[Imported | Failure]:
-    job = partial(import_spectrum, recipe=recipe)
-    count = workers.local_count(len(files) // _FILES_PER_PROCESS)
-    if workers.scheduler or count > 1:
-        return map_in_processes(job, files, progress, replace(workers, count=count))
-    # The many small steps hold the interpreter's lock, so that two threads take longer than one.
-    return map_in_threads(job, files, progress, Workers(1))
+    return map_where_it_pays(partial(import_spectrum, recipe=recipe), files, progress, workers, _FILES_PER_PROCESS)
 
 
 def _moved_into(row: np.ndarray, spectrum: Imported) -> Imported:

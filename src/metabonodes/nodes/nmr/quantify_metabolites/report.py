@@ -6,7 +6,7 @@ from metabonodes.dataset import Dataset
 from metabonodes.errors import counted, name_some
 from metabonodes.nmr.library import BLOOD, built_in_library
 from metabonodes.nmr.pairing import family_of
-from metabonodes.nmr.quantification.calibration import ERETIC, STANDARD, recovered_share
+from metabonodes.nmr.quantification.calibration import ERETIC, STANDARD, USUAL_REFERENCE_T1_S, recovered_share
 from metabonodes.nmr.quantification.study import Quantities
 from metabonodes.nmr.quantification.suitability import ALWAYS_PRESENT, lacks_main_compound, library_matrix, why_unsuited
 from metabonodes.nodes.context import Context
@@ -21,7 +21,6 @@ _UNUSUAL_STANDARD = 1.3  # times the median area, either way; pipetting and salt
 _FEWEST_TO_COMPARE = 3
 _RELAXED = 0.9
 _NEARLY_RELAXED = 0.95
-_USUAL_REFERENCE_T1_S = 3.5
 _NOTABLE_OFFSET_PPM = 0.005
 _BELOW_LIMIT = {
     "floor": "were kept, but raised to half the limit where lower",
@@ -143,14 +142,12 @@ def note_choices(spectra: Dataset, found: Quantities, settings: Settings, contex
     elif ERETIC in found.calibration:
         context.note(f"The scale rests on the ERETIC factor and on your setting of {share} in the tube.")
     repetition_times_s = numbers_or(spectra.samples, "repetition_time_s", np.nan)
-    recovered = recovered_share(
-        repetition_times_s[found.calibration == found.reference_compound], _USUAL_REFERENCE_T1_S
-    )
+    recovered = recovered_share(repetition_times_s[found.calibration == found.reference_compound], USUAL_REFERENCE_T1_S)
     if not settings.standard_t1_s and recovered.min(initial=1) < _NEARLY_RELAXED:
         context.note(
-            f"If its T1 is {_USUAL_REFERENCE_T1_S:g} s, only {100 * recovered.min():.0f} % of the "
+            f"If its T1 is {USUAL_REFERENCE_T1_S:g} s, only {100 * recovered.min():.0f} % of the "
             f"{found.reference_compound.upper()} signal comes back between these scans, and metabolites that relax "
-            "quickly read too high. 'T1 of the standard' makes up for that."
+            "quickly read too high. The intervals allow for that, and 'T1 of the standard' makes up for it."
         )
     offsets_ppm = found.sample_offsets_ppm[np.isfinite(found.sample_offsets_ppm)]
     if (np.abs(offsets_ppm) > _NOTABLE_OFFSET_PPM).any():
