@@ -71,6 +71,22 @@ def test_the_lines_of_blood_are_not_taken_to_be_as_broad_as_its_bound_tsp():
     assert max(each.reference.width_hz for each in found.measurements) < 2
 
 
+@pytest.mark.parametrize("shim", [{0: 0.6, 1.8: 0.4}, {-1.2: 0.25, 0: 0.5, 1.2: 0.25}], ids=["split", "broad"])
+def test_a_worse_shim_changes_no_ok_value_of_plasma_by_over_30_percent(shim):
+    spectra = blood.imported(blood.PLASMA).take_samples(np.arange(3))
+    step_hz = 600 * abs(np.diff(spectra.variables["ppm"].to_numpy()[:2]).item())
+    blurred = sum(share * np.roll(spectra.values, round(hz / step_hz), axis=1) for hz, share in shim.items())
+    before, after = (
+        blood.run_on(each, "blood")["results"].to_pandas() for each in (spectra, spectra.with_values(blurred))
+    )
+    ratios = (after["concentration_mm"] / before["concentration_mm"])[
+        (before["flag"] == "ok") & (after["flag"] == "ok")
+    ]
+    assert len(ratios) > 20
+    assert ratios.between(0.7, 1.3).all()
+    assert ratios.median() == pytest.approx(1, abs=0.1)
+
+
 def test_formate_that_has_not_relaxed_is_not_ok_and_its_interval_reaches_the_report():
     formate = blood.plasma().xs("Formate", level=1)
     assert "ok" not in set(formate["flag"])

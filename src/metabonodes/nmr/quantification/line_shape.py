@@ -10,11 +10,15 @@ import numpy as np
 from metabonodes.nmr.quantification.model import (
     CORE_WIDTHS,
     DETECTION_SIGMAS,
+    DOMINANT,
     FLANK_WIDTHS,
     FLAW,
+    GAUSSIAN_SPREAD,
     GOOD_SHAPE,
     MOST_SHIM_LINES,
+    SAME_AMOUNT,
     SHAPE_ERROR,
+    SHIM_WIDTHS,
     SMOOTHING_HZ,
     STANDARD_STRAY_PPM,
     STRONG_SIGMAS,
@@ -49,10 +53,11 @@ class _Peak(NamedTuple):
     height: float
     width_hz: float
     noise: float
-    baseline_degree: int
+    is_on_background: bool
 
-    def is_matched_by(self, fit: Fit, share: float) -> bool:
-        """Whether no point is missed by more than this share of the height, beyond noise."""
+    def is_matched_by(self, fit: Fit) -> bool:
+        """On a background the match may be looser, as further lines would take in its humps."""
+        share = FLAW if self.is_on_background else GOOD_SHAPE
         return bool(np.abs(fit.residual).max() < share * self.height + DETECTION_SIGMAS * self.noise)
 
 
@@ -67,7 +72,7 @@ def fit_standard(
     """The shape of the peak of TSP or DSS, its area in intensity x Hz, and the error of that."""
     reach_hz = 2 * _SILICON_SATELLITES[0][-1] + FLANK_WIDTHS * width_hz
     hz, heights = trace.cut(centre_hz - reach_hz, centre_hz + reach_hz)
-    peak = _Peak(hz - centre_hz, heights, height, width_hz, noise, baseline_degree=1)
+    peak = _Peak(hz - centre_hz, heights, height, width_hz, noise, is_on_background=False)
     best = _match(peak, single_line(width_hz).split(*_SILICON_SATELLITES))
     plain = _match(peak, single_line(width_hz))  # a computed spectrum has no satellites
     if len(plain.parameters) <= len(best.parameters) and plain.cost < best.cost / 2:
@@ -100,9 +105,9 @@ def shape_of_alanine(
     if height < STRONG_SIGMAS * noise:
         return None
     hz, heights = trace.cut(centre_hz - reach_hz, centre_hz + reach_hz)
-    peak = _Peak(hz - centre_hz, heights, height, width_hz, noise, baseline_degree=3)
+    peak = _Peak(hz - centre_hz, heights, height, width_hz, noise, is_on_background=True)
     best = _match(peak, single_line(width_hz).split(*_ALANINE_DOUBLET))
-    if not (best.parameters[:, AREA].sum() > 0 and peak.is_matched_by(best, FLAW)):
+    if not (best.parameters[:, AREA].sum() > 0 and peak.is_matched_by(best)):
         return None
     shape = _shape_of(best, width_hz - _ALANINE_EXTRA_WIDTH_HZ)
     fine_hz, profile = _finely_drawn(shape, width_hz)
@@ -112,7 +117,7 @@ def shape_of_alanine(
 def _match(peak: _Peak, pattern: Lines) -> Fit:
     """As many copies of the pattern as the peak needs. Each new one is tried as a shoulder, and as half of a split."""
     best = _fit(peak, pattern, [(peak.height / pattern.at(peak.hz).max(), 0.0, 0.0)])
-    while len(best.parameters) < MOST_SHIM_LINES and not peak.is_matched_by(best, GOOD_SHAPE):
+    while len(best.parameters) < MOST_SHIM_LINES and not peak.is_matched_by(best):
         found = sorted(map(tuple, best.parameters[:, [AREA, CENTRE, WIDTH]].tolist()))
         missed = pattern.weight @ np.interp(peak.hz + pattern.splitting_hz[:, None], peak.hz, smoothed(best.residual))
         shoulder = (max(missed.max(), 0) * peak.width_hz, peak.hz[missed.argmax()], 0.0)
@@ -126,22 +131,32 @@ def _match(peak: _Peak, pattern: Lines) -> Fit:
 
 def _fit(peak: _Peak, pattern: Lines, starts: list[tuple[float, ...]]) -> Fit:
     """Each of the `starts` is a copy's area, centre and extra width. Errors shrink down the peak, so tails count."""
-    reach_hz = np.abs(peak.hz).max()
     above = np.maximum(peak.heights - peak.heights.min(), FLAW * peak.height)
     errors = np.hypot(peak.noise, SHAPE_ERROR * np.sqrt(peak.height * above))
-    # The priors are about as wide as the bounds: this peak is what tells the shape.
-    narrowest_hz = min(SMOOTHING_HZ, peak.width_hz)
+    position = peak.hz / np.abs(peak.hz).max()
+    if peak.is_on_background:
+        # Tails and broad lines cannot be told from a bent baseline, so they keep close to those of a smoothed line.
+        baseline_terms = np.array([position**0, position, position**2, position**3])
+        gaussian_spread = GAUSSIAN_SPREAD
+        widest_hz = SAME_AMOUNT * peak.width_hz
+    else:
+        baseline_terms = np.array([position**0, position])
+        gaussian_spread = 1 / 2  # any share
+        widest_hz = DOMINANT * peak.width_hz
+    farthest_hz = SHIM_WIDTHS * peak.width_hz
+    width_bounds = {"lowest": min(SMOOTHING_HZ - peak.width_hz, 0.0), "highest": widest_hz - peak.width_hz}
     multiplets = [
         Multiplet.of(
             pattern,
             area=area_prior(area),
-            centre=prior(centre_hz, reach_hz, within=peak.width_hz),
-            width=prior(extra_width_hz, peak.width_hz, lowest=narrowest_hz - peak.width_hz, highest=2 * peak.width_hz),
-            gaussian=prior(smoothed_line(peak.width_hz).gaussian, 1 / 2, lowest=0.0, highest=1.0),
+            centre=prior(
+                np.clip(centre_hz, -farthest_hz, farthest_hz), farthest_hz, lowest=-farthest_hz, highest=farthest_hz
+            ),
+            width=prior(extra_width_hz, peak.width_hz, **width_bounds),
+            gaussian=prior(smoothed_line(peak.width_hz).gaussian, gaussian_spread, lowest=0.0, highest=1.0),
         )
         for area, centre_hz, extra_width_hz in starts
     ]
-    baseline_terms = np.vander(peak.hz / reach_hz, peak.baseline_degree + 1).T
     return fit_multiplets(peak.hz, peak.heights, errors, multiplets, baseline_terms)
 
 

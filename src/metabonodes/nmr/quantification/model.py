@@ -21,6 +21,7 @@ CORE_WIDTHS = 3  # from its centre, where a Lorentzian has fallen to 3 %: the re
 FLANK_WIDTHS = 7  # where it has fallen to 0.5 %, and the baseline shows
 RESOLUTION_WIDTHS = 1 / 3  # how well a peak's top gives its position; closer lines cannot be told apart
 MOST_SHIM_LINES = 4  # enough for a peak that is both split and skewed
+SHIM_WIDTHS = 2  # from the top; a line further off belongs to another compound, or to the background
 GOOD_SHAPE = 0.03  # of the standard's height at the worst point; a closer match makes the tails less repeatable
 WIDTH_SAMPLE_LINES = 30  # the tallest; their lower quartile is the width of a line where the standard cannot tell
 MAIN_LINE = 0.4  # of the tallest in a multiplet: between the 1:2 of a triplet and the 1:3 of a quartet
