@@ -11,6 +11,8 @@ from metabonodes.nmr.blocks import JRES_BLOCKS, Block
 from metabonodes.nmr.jres import JresOptions, JresSpectrum, process_jres, project_bands, read_jres
 from metabonodes.tables import to_array
 
+_LARGEST_KEPT_BYTES = 30_000_000  # just below the 32 MiB up to which glibc adapts
+
 
 @dataclass(frozen=True)
 class JresSample:
@@ -34,6 +36,11 @@ class Projector:
     options: JresOptions
     ppm_1d: np.ndarray
     ppm: np.ndarray
+
+    def __post_init__(self) -> None:
+        # glibc hands freed memory back to the system unless it has seen a larger block (M_MMAP_THRESHOLD in mallopt).
+        # Fetching it again for each sample would take a quarter of the time.
+        np.empty(_LARGEST_KEPT_BYTES, np.uint8)
 
     def __call__(self, sample: JresSample) -> Projection:
         spectrum = self.spectrum(sample)
