@@ -40,10 +40,12 @@ class Expectation:
     titration_hz: tuple[float, float] = (0.0, 0.0)  # how far it moves down and up between pH 5 and 9
     stray_hz: float = 0.0
     is_corrected: bool = False  # a chemist has said where it is
+    noise_gain: float = np.nan  # from the noise of the heights to that of `support`
 
     def at(self, centre_hz: float) -> Self:
-        fields: dict = vars(self) | {"centre_hz": centre_hz}
-        return type(self)(**fields)  # `replace` takes five times as long
+        moved = object.__new__(type(self))  # `replace` takes ten times as long
+        vars(moved).update(vars(self), centre_hz=centre_hz)
+        return moved
 
     def support(self, trace: Trace, first: int, count: int) -> np.ndarray:
         """The largest area that the spectrum bears out for this multiplet at `count` centres from index `first` on.
@@ -65,7 +67,7 @@ class Expectation:
 
     def support_noise(self, noise: float) -> float:
         """The standard deviation of `support` in a spectrum of pure noise."""
-        return noise * math.sqrt(self.detector.dot(self.detector)) / min(self.lobes[:, 1].tolist())
+        return noise * self.noise_gain
 
     def add(self, trace: Trace, centre_hz: float, area: float) -> None:
         """Add this multiplet to the heights, in place."""
@@ -121,6 +123,7 @@ def _expect(signal: Signal, detector: np.ndarray, spectrum: Prepared, mhz: float
     gaussian = UNRESOLVED_GAUSSIAN * signal.extra_width_hz / width_hz * (1 - shape.gaussian)
     half = round((reach_hz + FLANK_WIDTHS * width_hz) / step_hz) + len(detector) // 2
     template = lines.at(step_hz * np.arange(-half, half + 1, dtype=float), signal.extra_width_hz, gaussian)
+    lobes = main_lobes(template, detector, MAIN_LINE)
     down_ppm = 0.0 if signal.lowest_ppm is None else signal.ppm - signal.lowest_ppm
     up_ppm = 0.0 if signal.highest_ppm is None else signal.highest_ppm - signal.ppm
     return Expectation(
@@ -133,9 +136,10 @@ def _expect(signal: Signal, detector: np.ndarray, spectrum: Prepared, mhz: float
         gaussian=gaussian,
         template=template,
         detector=detector,
-        lobes=main_lobes(template, detector, MAIN_LINE),
+        lobes=lobes,
         titration_hz=(down_ppm * mhz, up_ppm * mhz),
         stray_hz=STRAY_PPM * mhz,
+        noise_gain=math.sqrt(detector.dot(detector)) / min(lobes[:, 1].tolist()),
     )
 
 

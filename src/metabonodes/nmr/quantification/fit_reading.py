@@ -7,9 +7,8 @@ metabolites, and are checked by adding known amounts to real spectra.
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from metabonodes.nmr.quantification.expectation import Expectation
+from metabonodes.nmr.quantification.fit_sums import sums_under
 from metabonodes.nmr.quantification.line_fit import RegionFit
 from metabonodes.nmr.quantification.locating import Place
 from metabonodes.nmr.quantification.model import (
@@ -56,14 +55,10 @@ def read_fit(
     shape = fit.shapes[row]
     own = shape * fitted_area
     peaks = fit.parameters[:, AREA].dot(fit.shapes)
+    own_residual, neighbours, residual = sums_under(shape, fitted_area, peaks, fit.baseline, fit.residual, noise)
     # Where a signal dominates, what the model misses is the signal's own, and is counted as an integral would count it.
-    own_share = own / (np.abs(peaks) + np.abs(fit.baseline) + noise)
-    area = max(fitted_area + unassigned.step_hz * float(own_share.dot(fit.residual)), 0.0)
+    area = max(fitted_area + unassigned.step_hz * own_residual, 0.0)
 
-    squares = float(shape.dot(shape))
-    neighbours = float(shape.dot(peaks)) / squares - fitted_area  # the area that they would pass for
-    weighted_residual = shape * fit.residual
-    residual = math.sqrt(weighted_residual.dot(weighted_residual) / squares)
     error_per_height = fit.area_errors.item(row) / region.error
     noise_error = error_per_height * noise
     # However ill-conditioned the fit, the error cannot exceed all that lies at this place.

@@ -57,7 +57,7 @@ class Band:
     def tallest_lines(self, hz: np.ndarray) -> np.ndarray:
         """For each of `hz`, the tallest multiplet in this band that could have a line there."""
         reach = round(min(self.j_high_hz / self.trace.step_hz, len(self.trace.heights)))
-        return np.interp(hz, self.trace.all_hz, maximum_filter1d(np.nan_to_num(self.trace.heights), 1 + 2 * reach))
+        return _moved_to(hz, self.trace.all_hz, maximum_filter1d(np.fmax(self.trace.heights, 0), 1 + 2 * reach))
 
     def multiplets_with_a_line_at(self, hz: float) -> list[tuple[float, float]]:
         """The middle in Hz and the height of each peak that lies as far from there as this band's lines do."""
@@ -70,6 +70,11 @@ class Band:
     def _peaks(self) -> tuple[list[float], list[float]]:
         tops = find_peaks(self.trace.heights)[0]
         return self.trace.all_hz[tops].tolist(), self.trace.heights[tops].tolist()
+
+
+def _moved_to(new_hz: np.ndarray, hz: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """The bands share their axis, unless points were filtered out."""
+    return heights if np.array_equal(new_hz, hz) else np.interp(new_hz, hz, heights)
 
 
 class Jres:
@@ -87,7 +92,7 @@ class Jres:
         """At the points of each band, the tallest multiplet of any band that could have a line there."""
         hz = self.bands["center"].trace.all_hz
         tallest = np.max([band.tallest_lines(hz) for band in self.bands.values()], axis=0)
-        return {name: np.interp(band.trace.all_hz, hz, tallest) for name, band in self.bands.items()}
+        return {name: _moved_to(band.trace.all_hz, hz, tallest) for name, band in self.bands.items()}
 
     def ceiling(self, expected: Expectation) -> Ceiling | None:
         """What the JRES allows this multiplet in its search range; None where it cannot tell."""
@@ -159,11 +164,11 @@ class Jres:
         within_hz = RESOLUTION_WIDTHS * JRES_WIDTH_HZ
         hidden = 0.0
         for middle_hz, height in band.multiplets_with_a_line_at(reading.centre_hz):
+            if height < SHAPE_ERROR * reading.area * self.height_per_area:
+                continue
             at_middle = [each for each in known if abs(each.centre_hz - middle_hz) < JRES_WIDTH_HZ / 2]
             known_area = sum(each.area * band.share_of(each.expected) for each in at_middle)
             unknown_area = height / self.height_per_area - known_area
-            if unknown_area < SHAPE_ERROR * reading.area:
-                continue
             mirrored = singlet.largest_support(unassigned, 2 * middle_hz - reading.centre_hz, within_hz)
             if mirrored > hidden and 2 * unknown_area > mirrored:
                 told_apart = singlet.largest_support(unassigned, reading.centre_hz, 2 * within_hz)

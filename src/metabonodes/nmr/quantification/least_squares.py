@@ -80,7 +80,7 @@ def minimise(
     baseline_terms: np.ndarray,
     most_steps: int,
 ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The cost, parameters, `profiles`, residual in units of the errors, and errors of the areas, as in `Fit`."""
+    """The cost, parameters, shapes, residual and errors of the areas, as `peak_model.Fit` describes them."""
     basis = orthonormal_terms(baseline_terms, errors)
     free = _free_parameters(limits)
     parameters = limits[:, START].copy()
@@ -101,7 +101,13 @@ def minimise(
                 break
         else:
             damping = max(_DAMPING_FACTOR * damping, math.sqrt(_FIRST_DAMPING))
-    return cost, parameters, curves, misfit, _area_errors(normal, free, len(limits))
+    shapes = np.empty((len(limits), len(hz)))
+    residual = np.empty(len(hz))
+    for point in range(len(hz)):
+        residual[point] = misfit[point] * errors[point]
+        for multiplet in range(len(limits)):
+            shapes[multiplet, point] = curves[multiplet, AREA, point]
+    return cost, parameters, shapes, residual, _area_errors(normal, free, len(limits))
 
 
 @compiled
@@ -145,29 +151,38 @@ def _linearise(
 ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
     """The cost, half its downhill gradient, the lower half of the normal matrix, and the misfit."""
     misfit = np.zeros(basis.shape[1])
+    for multiplet in range(len(curves)):
+        area = parameters[multiplet, AREA]
+        for point in range(len(heights)):
+            misfit[point] -= area * curves[multiplet, AREA, point]
     for point in range(len(heights)):
-        model = 0.0
-        for multiplet in range(len(curves)):
-            model += parameters[multiplet, AREA] * curves[multiplet, AREA, point]
-        misfit[point] = (heights[point] - model) / errors[point]
+        misfit[point] = (misfit[point] + heights[point]) / errors[point]
     _project_out(misfit, basis)
     cost = _dot(misfit, misfit)
 
+    weights = np.empty(len(errors))
+    for point in range(len(errors)):
+        weights[point] = 1 / errors[point]
     slopes = np.zeros((len(free), len(misfit)))
     downhill = np.zeros(len(free))
     normal = np.zeros((len(free), len(free)))
     for row in range(len(free)):
         multiplet, kind = free[row]
         scale = 1.0 if kind == AREA else parameters[multiplet, AREA]
-        for point in range(len(heights)):
-            slopes[row, point] = scale * curves[multiplet, kind, point] / errors[point]
-        _project_out(slopes[row], basis)
+        slope = slopes[row]
+        curve = curves[multiplet, kind]
+        for point in range(len(curve)):
+            slope[point] = scale * curve[point] * weights[point]
+        _project_out(slope, basis)
         for column in range(row + 1):
-            normal[row, column] = _dot(slopes[row], slopes[column])
+            product = 0.0
+            for point in range(len(slope)):
+                product += slope[point] * slopes[column, point]
+            normal[row, column] = product
         departure = parameters[multiplet, kind] - limits[multiplet, EXPECTED, kind]
         precision = 1 / limits[multiplet, SPREAD, kind] ** 2
         cost += precision * departure**2
-        downhill[row] = _dot(slopes[row], misfit) - precision * departure
+        downhill[row] = _dot(slope, misfit) - precision * departure
         normal[row, row] += precision
     return cost, downhill, normal, misfit
 

@@ -86,7 +86,10 @@ def fit_regions(expectations: Sequence[Expectation], places: Sequence[Place], sp
         index: each.fit.parameters.item(row, AREA) for each in first_round for row, index in enumerate(each.members)
     }
     amounts = _amounts(expectations, areas)
-    return [replace(each, fit=each.region.anchored(_fit_again(each, expectations, amounts))) for each in first_round]
+    fits = [each.region.anchored(_fit_again(each, expectations, amounts)) for each in first_round]
+    return [
+        RegionFit(each.members, each.region, fit, each.neighbours) for each, fit in zip(first_round, fits, strict=True)
+    ]
 
 
 def _touching(expectations: Sequence[Expectation], lows_hz: list[float], highs_hz: list[float]) -> list[list[int]]:

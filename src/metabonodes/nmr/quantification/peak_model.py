@@ -101,10 +101,12 @@ class Multiplet(NamedTuple):
     def of(
         cls, lines: Lines, *, area: Prior, centre: Prior, width: Prior, gaussian: Prior = FIXED, stretch: Prior = FIXED
     ) -> "Multiplet":
-        return cls(lines, np.array([area, centre, width, gaussian, stretch]).T)
+        return cls(lines, np.array(area + centre + width + gaussian + stretch).reshape(len(area), -1).T)
 
     def started_at(self, parameters: np.ndarray) -> "Multiplet":
-        return Multiplet(self.lines, np.concatenate([parameters[None], self.limits[1:]]))
+        limits = self.limits.copy()
+        limits[START] = parameters
+        return Multiplet(self.lines, limits)
 
 
 @dataclass(frozen=True)
@@ -122,6 +124,10 @@ class Fit:
     @property
     def curves(self) -> np.ndarray:
         return self.shapes * self.parameters[:, AREA, None]
+
+    def lifted(self, lift: np.ndarray) -> "Fit":
+        """With this much of the residual given to the baseline."""
+        return Fit(**vars(self) | {"baseline": self.baseline + lift, "residual": self.residual - lift})
 
     def as_start(self) -> list[Multiplet]:
         """The multiplets, for a fit that goes on from this one."""
@@ -142,7 +148,7 @@ def fit_multiplets(
     coefficients that should be zero, in units of their standard deviations.
     """
     tables = [multiplet.lines.table for multiplet in multiplets]
-    cost, parameters, curves, misfit, area_errors = minimise(
+    cost, parameters, shapes, residual, area_errors = minimise(
         _plain(hz),
         _plain(heights),
         _plain(errors),
@@ -152,8 +158,6 @@ def fit_multiplets(
         _plain(baseline_terms),
         most_steps,
     )
-    shapes = curves[:, AREA].copy()
-    residual = misfit[: len(hz)] * errors
     baseline = heights - parameters[:, AREA].dot(shapes) - residual
     return Fit(multiplets, cost, parameters, shapes, baseline, residual, area_errors)
 

@@ -115,7 +115,7 @@ def measure_blank(expected: Expectation, centre_hz: float, unassigned: Trace) ->
     stretches = support[middle - reach : middle + reach].reshape(n_stretches, stretch)
     candidate = lowest + int(support[lowest - first : highest + 1 - first].argmax())
     return LocalBlank(
-        usual=sorted(stretches.max(axis=1).tolist())[n_stretches // 2],
+        usual=sorted(np.maximum.reduce(stretches, 1).tolist())[n_stretches // 2],
         largest=largest(support[middle - near : middle + near + 1]),
         candidate=support.item(candidate - first),
         candidate_hz=unassigned.start_hz + step_hz * candidate,

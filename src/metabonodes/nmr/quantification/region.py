@@ -12,6 +12,7 @@ from scipy.ndimage import maximum_filter1d
 
 from metabonodes.nmr.quantification import background
 from metabonodes.nmr.quantification.expectation import Expectation, line_detector
+from metabonodes.nmr.quantification.fit_sums import flank_errors
 from metabonodes.nmr.quantification.locating import Place
 from metabonodes.nmr.quantification.model import (
     ABSORPTION,
@@ -93,8 +94,7 @@ class Region:
 
     def __init__(self, low_hz: float, high_hz: float, spectrum: Prepared, survey: Survey) -> None:
         trace = spectrum.trace
-        stretch = trace.between(low_hz, high_hz)
-        points = stretch.start + np.isfinite(trace.heights[stretch]).nonzero()[0]
+        points = trace.measured(low_hz, high_hz)
         peak_heights = survey.peak_heights[points]
         self.spectrum = spectrum
         self.survey = survey
@@ -110,7 +110,7 @@ class Region:
         else:
             in_order = np.sort(self.heights)
             self.baseline_terms = _straight_terms(self.hz, math.hypot(self.error, in_order.item(0)))
-            self.error = math.hypot(self.error, CROWDING * (in_order.item(len(points) // 2) - in_order.item(0)))
+            self.error = math.hypot(self.error, CROWDING * (in_order.item(len(in_order) // 2) - in_order.item(0)))
         is_top = survey.is_unassigned_top[points] & (peak_heights > self.least_unassigned)
         self.unassigned = self._single_lines(is_top.nonzero()[0], peak_heights)
 
@@ -125,7 +125,7 @@ class Region:
         """The unassigned peaks that only the residual shows."""
         residual = smoothed(fit.residual)
         tops = local_maxima(residual, self.least_unassigned)
-        return self._single_lines(tops[~self.survey.on_singlet[self.points[tops]]], residual, ABSORPTION)
+        return self._single_lines(tops[~self.survey.on_singlet[self.points][tops]], residual, ABSORPTION)
 
     def with_shoulders(self, fit: Fit) -> Fit:
         """Fitted again with its `shoulders`, if it has any."""
@@ -134,11 +134,10 @@ class Region:
 
     def anchored(self, fit: Fit) -> Fit:
         """A slight misfit of a tall multiplet drags the baseline along; here its flanks decide the baseline anew."""
-        above = np.maximum(self.known_beside, self.heights - fit.baseline)
-        errors = np.hypot(self.spectrum.noise, FLAW * (above + above.sum() / len(above)))
+        errors = flank_errors(self.heights, fit.baseline, self.known_beside, self.spectrum.noise, FLAW)
         terms, coefficients = baseline_smoother(self.baseline_terms, errors)
         lift = errors * (coefficients.dot(fit.residual / errors).dot(terms))
-        return replace(fit, baseline=fit.baseline + lift, residual=fit.residual - lift)
+        return fit.lifted(lift)
 
     def _single_lines(self, tops: np.ndarray, heights: np.ndarray, understatement: float = 1.0) -> list[Multiplet]:
         """A line at each of these points, whose `heights` may be that many times too low.
@@ -146,6 +145,8 @@ class Region:
         Its area has a prior around 0 as wide as it exceeds the threshold. So it fades in, and replicates on either side
         of the threshold get nearly the same fit.
         """
+        if not len(tops):
+            return []
         reference = self.spectrum.reference
         extra_hz = UNASSIGNED_WIDENING * reference.width_hz
         width_hz = reference.width_hz + extra_hz

@@ -10,7 +10,7 @@ from metabonodes.nmr.library import Signal
 from metabonodes.nmr.quantification.deuterium import deuterated_forms
 from metabonodes.nmr.quantification.expectation import Expectation, expect
 from metabonodes.nmr.quantification.jres_bands import Jres
-from metabonodes.nmr.quantification.locating import Place, locate
+from metabonodes.nmr.quantification.locating import Ceiling, Place, locate
 from metabonodes.nmr.quantification.moved_compounds import find_moved
 from metabonodes.nmr.quantification.offset import find_offset_hz
 from metabonodes.nmr.quantification.reference_peak import Prepared
@@ -40,20 +40,28 @@ def seek(
     if not np.isnan(offset_hz):
         everything = [each.at(each.centre_hz + offset_hz) for each in everything]
     everything = _corrected(everything, corrections_ppm, form_of, mhz)
-    indices, expectations, places = _locate_covered(everything, spectrum, jres)
+    ceilings = [_ceiling(each, jres) for each in everything]
+    indices, expectations, places = _locate_covered(everything, ceilings, spectrum)
     moves = {indices[position]: hz for position, hz in find_moved(expectations, places, spectrum).items()}
     if moves:
-        indices, expectations, places = _locate_covered(_moved(everything, moves, form_of), spectrum, jres)
+        everything = _moved(everything, moves, form_of)
+        ceilings = [
+            _ceiling(everything[index], jres) if index in moves else each for index, each in enumerate(ceilings)
+        ]
+        indices, expectations, places = _locate_covered(everything, ceilings, spectrum)
     return Sought(indices, expectations, places, offset_hz, set(moves), form_of)
 
 
+def _ceiling(expected: Expectation, jres: Jres) -> Ceiling | None:
+    return None if expected.is_corrected else jres.ceiling(expected)
+
+
 def _locate_covered(
-    everything: Sequence[Expectation], spectrum: Prepared, jres: Jres
+    everything: Sequence[Expectation], ceilings: Sequence[Ceiling | None], spectrum: Prepared
 ) -> tuple[list[int], list[Expectation], list[Place]]:
     indices = [index for index, each in enumerate(everything) if spectrum.trace.covers(*each.needed_hz)]
     expectations = [everything[index] for index in indices]
-    ceilings = [None if each.is_corrected else jres.ceiling(each) for each in expectations]
-    return indices, expectations, locate(expectations, spectrum, ceilings)
+    return indices, expectations, locate(expectations, spectrum, [ceilings[index] for index in indices])
 
 
 def _moved(

@@ -38,7 +38,7 @@ from metabonodes.parallel.outcome import attempt
 from metabonodes.progress import Progress, no_progress
 
 _LOCAL = Workers()
-_SAMPLES_PER_PROCESS = 30  # fewer are done before it has started
+_SAMPLES_PER_PROCESS = 30  # fewer take no longer than its start
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from metabonodes.errors import UserError
 MAX_POINTS = 4_000_000
 _ON_A_POINT = 0.01  # steps: closer than this needs no interpolation
 _WIDEST_BRIDGE = 2.5  # steps: a single missing point is interpolated
+_GAUSS_REACH = 1.3  # widths at half height, which is three standard deviations
 _BINOMIAL = np.array([1, 2, 1]) / 4
 
 
@@ -26,7 +27,9 @@ class Trace:
     def from_points(cls, ppm: np.ndarray, heights: np.ndarray, spectrometer_mhz: float) -> Self:
         """From two or more points in rising order of ppm, which need not be even and may have gaps."""
         hz = ppm * spectrometer_mhz
-        step_hz = float(np.median(np.diff(hz)))
+        steps_hz = np.diff(hz)
+        is_even = np.ptp(steps_hz) < _ON_A_POINT * steps_hz[0]
+        step_hz = float(steps_hz.mean() if is_even else np.median(steps_hz))
         if not 0 < hz[-1] - hz[0] < MAX_POINTS * step_hz:
             raise UserError(f"The ppm axis has repeats, or spans more than {MAX_POINTS:,} points. Import it again.")
         places = (hz - hz[0]) / step_hz
@@ -53,8 +56,8 @@ class Trace:
     def between(self, low_hz: float, high_hz: float) -> slice:
         """The points from `low_hz` to `high_hz`, as far as there are any."""
         size = len(self.heights)
-        first = round(float(low_hz - self.start_hz) / self.step_hz)
-        end = round(float(high_hz - self.start_hz) / self.step_hz) + 1
+        first = self.index(low_hz)
+        end = self.index(high_hz) + 1
         if 0 <= first <= end <= size:
             return slice(first, end)
         return slice(min(max(first, 0), size), min(max(end, 0), size))
@@ -72,22 +75,30 @@ class Trace:
     def all_hz(self) -> np.ndarray:
         return self.start_hz + self.step_hz * np.arange(len(self.heights), dtype=float)
 
+    def measured(self, low_hz: float, high_hz: float) -> slice | np.ndarray:
+        """The same points as `between`, less those in gaps."""
+        points = self.between(low_hz, high_hz)
+        return points.start + np.isfinite(self.heights[points]).nonzero()[0] if self._has_gaps else points
+
     def cut(self, low_hz: float, high_hz: float) -> tuple[np.ndarray, np.ndarray]:
         """Positions and heights of the measured points from `low_hz` to `high_hz`."""
-        points = self.between(low_hz, high_hz)
-        measured = np.isfinite(self.heights[points])
-        return self.hz(points)[measured], self.heights[points][measured]
+        points = self.measured(low_hz, high_hz)
+        return self.all_hz[points].copy(), self.heights[points].copy()
 
     def covers(self, low_hz: float, high_hz: float) -> bool:
         """Whether every point from `low_hz` to `high_hz` was measured."""
         first = self.index(low_hz)
         last = self.index(high_hz)
         is_inside = first >= 0 and last < len(self.heights)
-        return is_inside and not (self._has_gaps and np.isnan(self.heights[first : last + 1]).any())
+        return is_inside and not (self._has_gaps and self._gaps_before.item(last + 1) > self._gaps_before.item(first))
 
     @cached_property
     def _has_gaps(self) -> bool:
         return bool(np.isnan(self.heights).any())
+
+    @cached_property
+    def _gaps_before(self) -> np.ndarray:
+        return np.concatenate([[0], np.isnan(self.heights).cumsum()])
 
     def share_within(self, distances_hz: np.ndarray, reach_hz: float) -> np.ndarray:
         """How much of its step each point at these distances has within the reach."""
@@ -109,7 +120,7 @@ class Trace:
 
     def smoothed(self, width_hz: float) -> Self:
         """Convolved with a Gaussian of this full width at half height, which keeps all areas."""
-        half = round(2 * width_hz / self.step_hz)
+        half = round(_GAUSS_REACH * width_hz / self.step_hz)
         kernel = 0.5 ** (2 * self.step_hz * np.arange(-half, half + 1) / width_hz) ** 2
         return replace(
             self, heights=np.convolve(self.padded(-half, len(self.heights) + 2 * half), kernel / kernel.sum(), "valid")

@@ -14,7 +14,7 @@ from metabonodes.nodes.declaration import DATASET, Node, Port, Result, Schemas
 from metabonodes.nodes.settings import number
 from metabonodes.nodes.shared.parallel_settings import ParallelSettings
 from metabonodes.nodes.shared.spectra import numbers_or, off_scale, require_points
-from metabonodes.parallel import Failure, map_in_threads
+from metabonodes.parallel import Failure, map_where_it_pays
 from metabonodes.study import QUALITY_COLUMN, QUALITY_ISSUES_COLUMN
 from metabonodes.tables import BOOLEAN, NUMBER, TEXT, with_columns, with_fields
 from metabonodes.views.view import message_view
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from metabonodes.nmr.blocks import Block
 
 _WIDEST_STEP_PPM = 0.005  # coarser points are bins
+_SPECTRA_PER_PROCESS = 500  # its start then takes a tenth of its time
 
 
 @dataclass(frozen=True)
@@ -144,7 +145,7 @@ def _measure(dataset: Dataset, block: "Block", settings: Settings, context: Cont
     mhz = numbers_or(dataset.samples, "spectrometer_mhz", settings.spectrometer_mhz)
     rows = list(zip(dataset.values, mhz, strict=True))
     work = partial(measure_row, columns=block.selector, ppm=block.ppm)
-    outcomes = map_in_threads(work, rows, context.progress, settings.workers)
+    outcomes = map_where_it_pays(work, rows, context.progress, settings.workers, _SPECTRA_PER_PROCESS)
     found = [Quality() if isinstance(outcome, Failure) else outcome for outcome in outcomes]
     measures = {name: np.array([getattr(one, name) for one in found]) for name in vars(Quality())}
     widths_hz = measures.pop("line_width_hz") - numbers_or(dataset.samples, "line_broadening_hz", 0.0)

@@ -16,7 +16,7 @@ from metabonodes.parallel import Failure, Workers, map_where_it_pays
 from metabonodes.progress import Progress, part_of
 
 _FIRST_PASS = 0.98  # of the progress bar
-_FILES_PER_PROCESS = 150  # fewer do not repay the start of a process
+_FILES_PER_PROCESS = 500  # its start then takes a tenth of its time
 
 
 def import_all(
