@@ -2,9 +2,16 @@
 
 import tempfile
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 from metabonodes.views.page import view_page
+
+
+@cache
+def _folder():
+    """One for all pages, since Chromium keeps plotly compiled for an address that it has seen."""
+    return tempfile.TemporaryDirectory()
 
 
 @contextmanager
@@ -21,16 +28,15 @@ def open_page(browser, content, width=900, height=560):
     for event, listener in listeners.items():
         page.on(event, listener)
     page.route(lambda url: url.startswith("http"), lambda route: (faults.append(route.request.url), route.abort()))
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "page.html")
-        file.write_text(content if isinstance(content, str) else view_page(content, "test"), encoding="utf-8")
-        try:
-            page.goto(file.as_uri())
-            yield page
-        finally:
-            page.unroute_all()
-            for event, listener in listeners.items():
-                page.remove_listener(event, listener)
+    file = Path(_folder().name, "page.html")
+    file.write_text(content if isinstance(content, str) else view_page(content, "test"), encoding="utf-8")
+    try:
+        page.goto(file.as_uri())
+        yield page
+    finally:
+        page.unroute_all()
+        for event, listener in listeners.items():
+            page.remove_listener(event, listener)
     assert faults == []
 
 

@@ -217,8 +217,8 @@ def simulated(seed, n_samples, field_mhz=None):
     return spectra, pd.DataFrame({urine.sample_id: urine.concentrations_mm for urine in urines}).unstack()
 
 
-def against_truth(seeds=range(101, 105), n_samples=8, field_mhz=None, **settings):
-    """Percentages over simulated studies. None of these seeds took part in choosing the method's constants."""
+def against_truth(seeds=range(201, 205), n_samples=8, field_mhz=None, **settings):
+    """Percentages over simulated studies. The default seeds took no part in choosing the method's constants."""
     studies = [simulated(seed, n_samples, field_mhz) for seed in seeds]
     found = [quantified(spectra, **settings) for spectra, _ in studies]
     table = pd.concat(
@@ -257,5 +257,5 @@ if __name__ == "__main__":
         for jres in (False, True)
     }
     figures = {name: against_truth(method=method, use_jres=jres) for name, (method, jres) in runs.items()}
-    figures |= {f"fit, JRES, {mhz:g} MHz": against_truth((101, 102), field_mhz=mhz) for mhz in (400.0, 800.0)}
+    figures |= {f"fit, JRES, {mhz:g} MHz": against_truth((201, 202), field_mhz=mhz) for mhz in (400.0, 800.0)}
     print("\nSimulated urine, %\n", pd.DataFrame(figures).round(1).to_string(), sep="")

@@ -21,7 +21,8 @@ def read(name):
 
 
 def requirements(lines):
-    return {each.name: each.specifier for each in map(Requirement, lines)}
+    """Those for all platforms. One for a single platform is about pip's wheels, which conda does not use."""
+    return {each.name: each.specifier for each in map(Requirement, lines) if not each.marker}
 
 
 PROJECT, PIXI, KNIME = read("pyproject.toml")["project"], read("pixi.toml"), read("knime.yml")

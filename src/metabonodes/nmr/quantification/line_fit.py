@@ -24,6 +24,7 @@ from metabonodes.nmr.quantification.model import (
     RESOLUTION_WIDTHS,
     SIGNAL_SPREAD,
     WIDTH_SPREAD,
+    WIDTH_SPREAD_ON_BACKGROUND,
     Z_95,
 )
 from metabonodes.nmr.quantification.peak_model import (
@@ -130,10 +131,11 @@ def _fit_likeliest(
     """
     signals = members + neighbours
     present = [expectations[index] for index in signals]
-    shim_gaussian = region.spectrum.reference.shape.gaussian
 
     def fit_at(chosen: Mapping[int, Place]) -> Fit:
-        known = [_multiplet(expectations[index], chosen.get(index, places[index]), shim_gaussian) for index in signals]
+        known = [
+            _multiplet(expectations[index], chosen.get(index, places[index]), region.spectrum) for index in signals
+        ]
         return region.fit(_held_to(amounts, known, present, region.spectrum.noise))
 
     chosen = {index: places[index] for index in members}
@@ -187,9 +189,11 @@ def _held_to(
     return held
 
 
-def _multiplet(expected: Expectation, place: Place, shim_gaussian: float) -> Multiplet:
+def _multiplet(expected: Expectation, place: Place, spectrum: Prepared) -> Multiplet:
     """Width, tails and couplings may depart from the library as far as the data insists; a weak signal keeps them."""
     width_hz = expected.width_hz
+    width_spread = WIDTH_SPREAD_ON_BACKGROUND if spectrum.has_background else WIDTH_SPREAD
+    shim_gaussian = spectrum.reference.shape.gaussian
     low_hz = min(expected.centre_hz - expected.range_hz, place.centre_hz)
     high_hz = max(expected.centre_hz + expected.range_hz, place.centre_hz)
     gaussian_spread = GAUSSIAN_SPREAD + expected.gaussian / Z_95  # what the extra width adds may be absent
@@ -197,7 +201,7 @@ def _multiplet(expected: Expectation, place: Place, shim_gaussian: float) -> Mul
         expected.lines,
         area=area_prior(place.area),
         centre=prior(place.centre_hz, RESOLUTION_WIDTHS * width_hz, within=width_hz, lowest=low_hz, highest=high_hz),
-        width=width_prior(expected.signal.extra_width_hz, WIDTH_SPREAD * width_hz, width_hz),
+        width=width_prior(expected.signal.extra_width_hz, width_spread * width_hz, width_hz),
         gaussian=prior(expected.gaussian, gaussian_spread, lowest=-shim_gaussian, highest=1 - shim_gaussian),
         stretch=prior(0.0, COUPLING_SPREAD) if expected.reach_hz and is_read(expected) else FIXED,
     )

@@ -51,6 +51,7 @@ LARGEST_COUPLING_HZ = 18.0  # between protons, and so the farthest that the next
 # The protein and lipid background of blood.
 BLOOD_BROAD_SHARE = 0.15  # `broad_share` is under 0.07 in urine and media, and over 0.35 in NOESY and CPMG of blood
 KNOT_HZ = 8.0  # between the 2 Hz of a metabolite's line and the 20 Hz of the narrowest lipoprotein's
+WIDTH_SPREAD_ON_BACKGROUND = 0.02  # a line that is freer to widen takes in the humps under it
 BEND_SHARE = 1 / 3  # the spline's usual bend, as a share of the largest one near it in a first estimate
 
 # J-resolved spectra.

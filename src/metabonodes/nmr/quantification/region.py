@@ -23,7 +23,7 @@ from metabonodes.nmr.quantification.model import (
     RESOLUTION_WIDTHS,
     SHAPE_ERROR,
     UNASSIGNED_WIDENING,
-    WIDTH_SPREAD,
+    WIDTH_SPREAD_ON_BACKGROUND,
 )
 from metabonodes.nmr.quantification.peak_model import (
     Fit,
@@ -151,7 +151,8 @@ class Region:
         extra_hz = UNASSIGNED_WIDENING * reference.width_hz
         width_hz = reference.width_hz + extra_hz
         # On a background, what is broader than a metabolite belongs to the spline.
-        width = width_prior(extra_hz, WIDTH_SPREAD * width_hz if self.spectrum.has_background else extra_hz, width_hz)
+        spread_hz = WIDTH_SPREAD_ON_BACKGROUND * width_hz if self.spectrum.has_background else extra_hz
+        width = width_prior(extra_hz, spread_hz, width_hz)
         lines = []
         for top in tops.tolist():
             area = self.survey.area_per_height * heights.item(top)

@@ -13,7 +13,7 @@ class ParallelSettings:
     worker_count: int = integer(
         "Parallel workers",
         "How many samples are processed at once. Automatic is one for each processor core, up to 8. Lower it if "
-        "memory runs short; the results are the same.",
+        "memory runs short; the results are the same. A small study may use fewer, where more would gain nothing.",
         0,
         minimum=0,
         maximum=256,

@@ -99,6 +99,8 @@ limit, how far the metabolite was validated, and a flag with its `reason`:
 
 The view shows the doubtful samples first. Where a fit has taken the wrong peak, click the right one in the tab
 'Correct', save the rows as a file, and choose that as *Corrections file*.
+
+The first run after an installation takes some seconds longer, while the fit is compiled for this computer.
 """,
     settings=Settings,
     inputs=(*DATASET, Port("library", "The signals to measure, from Metabolite Library.")),
