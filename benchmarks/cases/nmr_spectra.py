@@ -20,7 +20,7 @@ from metabonodes.workflow.results import run_to_folder
 USUAL_SAMPLES = 400
 FFT_POINTS = 65536
 _DISTINCT_SAMPLES = 36
-_PEER_SAMPLES = 10
+_PEER_SAMPLES = _DISTINCT_SAMPLES
 _FLOOR_SAMPLES = 40
 
 

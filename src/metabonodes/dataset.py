@@ -257,7 +257,7 @@ def _read_status(samples: pa.Table, positions: np.ndarray, sample_ids: np.ndarra
         if not (codes.is_valid and values.is_valid):
             continue
         found = codes.values.to_numpy(zero_copy_only=False)
-        if len(found) != len(values) or not np.isin(found, list(STATUS_WORDS)).all():
+        if len(found) != len(values) or not _are_codes(found):
             raise UserError(
                 f"The '{STATUS_COLUMN}' list of '{sample_ids[row]}' was altered: it must hold a code from 0 to "
                 f"{max(STATUS_WORDS)} for each of its values. Filter or sort rows, but leave the lists as they are."
@@ -279,3 +279,11 @@ def _common_length(cells: pa.ChunkedArray, sample_ids: np.ndarray, last_position
 
 def _chunk_matrix(chunk: pa.ListArray, width: int) -> np.ndarray:
     return chunk.flatten().cast(NUMBER).to_numpy(zero_copy_only=False).reshape(-1, width)
+
+
+def _are_codes(found: np.ndarray) -> bool:
+    if found.dtype.kind == "i":  # far quicker, which tells on the points of a spectrum
+        return bool(
+            min(STATUS_WORDS) <= found.min(initial=MEASURED) and found.max(initial=MEASURED) <= max(STATUS_WORDS)
+        )
+    return bool(np.isin(found, list(STATUS_WORDS)).all())

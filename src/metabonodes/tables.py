@@ -82,7 +82,8 @@ def text_column(table: pa.Table, name: str) -> np.ndarray:
     column = _column(table, name)
     if column.type == TEXT:  # far quicker, which tells on the points of a spectrum
         return np.array(column.fill_null("").to_numpy(), dtype=object)
-    return np.array([_as_text(cell) for cell in column.to_pylist()], dtype=object)
+    cells = column.to_numpy().tolist() if column.type == NUMBER else column.to_pylist()
+    return np.array([_as_text(cell) for cell in cells], dtype=object)
 
 
 def number_column(table: pa.Table, name: str) -> np.ndarray:

@@ -9,10 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from metabonodes.progress import Progress, no_progress
-from metabonodes.tables import NUMBER, TEXT, text_column
+from metabonodes.tables import NUMBER, TEXT, is_numeric, text_column
 
 _FORMULA = re.compile(r"'*[=+\-@]")
 _SIGNED_NUMBER = re.compile(r"-\d+(\.\d+)?(e[+-]?\d+)?")
+_NEEDS_QUOTES = re.compile(r"[\"',;|#\t\r\n]")
 _BLOCK_CELLS = 250_000
 
 
@@ -50,11 +51,9 @@ def write_text(
 ) -> None:
     """The columns of `table`, then those of `values` under their `names`: numbers, or words that need no quoting."""
 
-    def line(cells: Sequence[str]) -> str:
-        return separator.join(_quoted(kept_as_text(cell)) or missing for cell in cells)
-
-    header = line([*table.column_names, *names])
-    rows = [line(row) for row in zip(*text_columns(table), strict=True)]
+    header = separator.join(_cell(name) or missing for name in [*table.column_names, *names])
+    columns = [_cells(table, name, missing) for name in table.column_names]
+    rows = [separator.join(row) for row in zip(*columns, strict=True)]
     # Without the byte-order mark Excel garbles accents; R and others stumble over it, so it is used only then.
     encoding = "utf-8-sig" if for_excel and not all(map(str.isascii, [header, *rows])) else "utf-8"
     with path.open("w", encoding=encoding, newline="") as file:
@@ -67,9 +66,22 @@ def write_text(
             file.writelines(f"{row}{separator}{rest}\n" for row, rest in zip(rows, rests, strict=True))
 
 
+def _cells(table: pa.Table, name: str, missing: str) -> list[str]:
+    """A column as it is written. Finite numbers need no guarding, and a word that repeats is guarded once."""
+    texts = text_column(table, name).tolist()
+    if is_numeric(table[name].type) and "-inf" not in texts:
+        return [text or missing for text in texts]
+    guarded = {text: _cell(text) or missing for text in set(texts)}
+    return [guarded[text] for text in texts]
+
+
+def _cell(text: str) -> str:
+    return _quoted(kept_as_text(text))
+
+
 def _quoted(cell: str) -> str:
     """Any separator is quoted, since a spreadsheet may split at another than ours and find a formula behind it.
 
     So are # and the apostrophe of 5'-AMP, at which R's read.table, and with it W4M, would swallow rows.
     """
-    return '"' + cell.replace('"', '""') + '"' if re.search(r"[\"',;|#\t\r\n]", cell) else cell
+    return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell

@@ -1,6 +1,8 @@
 """All signals of one sample, by either method. This is the work that is spread over the cores."""
 
-from collections.abc import Mapping, Sequence
+import gc
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -63,6 +65,18 @@ class _Found:
     jres_pictures: Mapping[int, Picture]
 
 
+@contextmanager
+def _without_cycle_collection() -> Iterator[None]:
+    """A sample makes thousands of small objects and no cycles. Searching them takes a twentieth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 @dataclass(frozen=True)
 class Measurer:
     """Called with each Sample, also on other machines."""
@@ -72,6 +86,7 @@ class Measurer:
     one_d: Axis
     bands: Mapping[str, Axis]
 
+    @_without_cycle_collection()
     def __call__(self, sample: Sample) -> Measurement:
         values = sample[0]
         mhz = float(sample[1])
