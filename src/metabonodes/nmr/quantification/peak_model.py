@@ -27,7 +27,7 @@ from metabonodes.nmr.quantification.model import DOMINANT
 # The rows and columns of `Multiplet.limits`, which the compiled fit must define itself.
 __all__ = ["AREA", "CENTRE", "EXPECTED", "GAUSSIAN", "HIGHEST", "LOWEST", "SPREAD", "START", "STRETCH", "WIDTH"]
 
-_MOST_STEPS = 20  # most fits need five; doublets that nearly coincide need all
+_MOST_STEPS = 20  # only doublets that nearly coincide need so many
 
 Prior = tuple[float, float, float, float, float]  # START to HIGHEST
 FIXED: Prior = (0.0, 0.0, 1.0, 0.0, 0.0)
